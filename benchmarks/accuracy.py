@@ -18,10 +18,9 @@ from sysid.flight.wind_observer import with_observed_air_data
 from sysid.identify.coefficients import observe, regressors
 from sysid.identify.fitting import fit
 from sysid.identify.handbook import standard_terms
-from sysid.identify.regression import by_coefficient
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.sensors import Sensors
-from sysid.terms import COEFFICIENTS, KEY_DERIVATIVES
+from sysid.terms import COEFFICIENTS, KEY_DERIVATIVES, by_coefficient
 
 
 @dataclass(frozen=True)

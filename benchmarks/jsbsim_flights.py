@@ -11,21 +11,22 @@ from contextlib import contextmanager
 import jsbsim
 import numpy as np
 
+from sysid.aircraft_properties import travel_of
+from sysid.constants import FOOT, FRAME, POUND_FORCE, SLUG_PER_CUBIC_FOOT
 from sysid.dynamics import equations as eq
 from sysid.dynamics.response import respond
-from sysid.dynamics.trim import Trim, surfaces_of, travel_of, trim
+from sysid.dynamics.trim import Trim, surfaces_of, trim
 from sysid.export.exporting import export_model
-from sysid.export.jsbsim import POUND, SLUG_PER_CUBIC_FOOT
 from sysid.flight.flight import DEFAULT_RATE, Steps
 from sysid.model import Model
+from sysid.signals import SURFACES
 from sysid.simulation.airframes import Airframe, random_airframe
-from sysid.simulation.autopilot import SEEN, SURFACES, design_autopilot, steer
+from sysid.simulation.autopilot import SEEN, design_autopilot, steer
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import controls_of, marks_of
-from sysid.simulation.scenario import FRAME, Excitation, racetrack
+from sysid.simulation.scenario import Excitation, racetrack
 from sysid.simulation.sensors import History, Sensors, Simulation, observe
 from sysid.simulation.stepping import TICK, TICKS_PER_FRAME, look
-from sysid.simulation.turbulence import FOOT
 
 _STEPS_PER_TICK = 3
 _TUSTIN_DRYDEN = 4
@@ -37,14 +38,14 @@ _SIGNALS = {
     **{name: (f"attitude/{name}-rad", 1.0) for name in ("phi", "theta", "psi")},
     **{f"wind_{way[0]}": (f"atmosphere/total-wind-{way}-fps", FOOT) for way in _DIRECTIONS},
     **{f"v{way[0]}": (f"velocities/v-{way}-fps", FOOT) for way in _DIRECTIONS},
-    **{f"a{axis}": (f"forces/fb{axis}-total-lbs", POUND) for axis in "xyz"},
+    **{f"a{axis}": (f"forces/fb{axis}-total-lbs", POUND_FORCE) for axis in "xyz"},
     **{name: (f"aero/{name}-rad", 1.0) for name in ("alpha", "beta")},
     "airspeed": ("velocities/vt-fps", FOOT),
     "elevator": ("fcs/elevator-pos-rad", 1.0),
     "aileron": ("fcs/left-aileron-pos-rad", 1.0),
     "rudder": ("fcs/rudder-pos-rad", 1.0),
     "throttle": ("fcs/throttle-cmd-norm", 1.0),
-    "thrust": ("forces/fbx-external-lbs", POUND),
+    "thrust": ("forces/fbx-external-lbs", POUND_FORCE),
     "rho": ("atmosphere/rho-slugs_ft3", SLUG_PER_CUBIC_FOOT),
     "height": ("position/h-sl-ft", FOOT),
 }
@@ -71,7 +72,7 @@ class Jsbsim:
     def command(self, values: Sequence[float]) -> None:
         """The three deflections in radians, and perhaps the throttle."""
         for surface, value in zip(SURFACES, values, strict=False):
-            self.fdm[f"fcs/{surface}-cmd-norm"] = value / travel_of(self.model)
+            self.fdm[f"fcs/{surface}-cmd-norm"] = value / travel_of(self.model.aircraft.controls)
         if len(values) > 3:
             self.fdm["fcs/throttle-cmd-norm"] = values[3]
 

@@ -64,8 +64,8 @@ def command(
     """
     from sysid.files import protect_inputs
     from sysid.fleet_outputs import stem_of
-    from sysid.flight.loading import find_logs
     from sysid.problems import InputError
+    from sysid.sources.finding import find_logs
 
     found = [log for path in logs for log in find_logs(path)]
     if clean_file is None:

@@ -53,8 +53,8 @@ def command(
     """
     from sysid.files import protect_inputs
     from sysid.fleet_outputs import stem_of
-    from sysid.flight.loading import find_logs
     from sysid.ingestion import ingest, summary_of
+    from sysid.sources.finding import find_logs
 
     if model_file and wind == "observer":
         raise click.UsageError("--model estimates the wind itself. Leave out --wind or --model.")

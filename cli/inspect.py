@@ -33,7 +33,7 @@ def command(log: Path, aircraft_file: Path | None, as_json: bool) -> None:
       sysid inspect logs/clean/ardupilot.BIN
     """
     from sysid.fleet import run_each
-    from sysid.flight.loading import find_logs
+    from sysid.sources.finding import find_logs
 
     logs = find_logs(log)
     if len(logs) == 1:

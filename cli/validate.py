@@ -36,9 +36,9 @@ def command(
     Example:
       sysid validate clean.json second-flight.BIN
     """
-    from sysid.flight.loading import find_logs
     from sysid.identify.validation import validate
     from sysid.report.wording import tested_figures, validation_grid, validation_verdict
+    from sysid.sources.finding import find_logs
 
     model = open_model(model_file)
     aircraft = choose_aircraft(aircraft_file, logs[0], model)

@@ -5,10 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from sysid.documents import Number, Positive, Record, checked, read_toml, suggestion
+from sysid.documents import Number, Positive, Schema, checked, read_toml
 from sysid.files import PathLike
 from sysid.problems import InputError
 from sysid.signals import UNITS
+from sysid.wording import suggestion
 
 
 def _within_reason(value: float) -> float:
@@ -23,7 +24,7 @@ Size = Annotated[Positive, AfterValidator(_within_reason)]
 Channel = Annotated[int, Field(ge=1, le=32)]
 
 
-class Inertia(Record):
+class Inertia(Schema):
     """Moments of inertia in kg m². `xz` is ∫xz dm."""
 
     xx: Size
@@ -42,7 +43,7 @@ class Inertia(Record):
         return self
 
 
-class Propulsion(Record):
+class Propulsion(Schema):
     """The discharge-velocity propeller model, thesis eq. 2.30."""
 
     model: Literal["discharge"] = "discharge"
@@ -51,14 +52,14 @@ class Propulsion(Record):
     k_motor: Positive
 
 
-class Imu(Record):
+class Imu(Schema):
     """Metres from the centre of gravity, and the sensor's roll, pitch and yaw in the body. None: as the log says."""
 
     position: Vector | None = None
     rotation_deg: Vector | None = None
 
 
-class SurfaceCalibration(Record):
+class SurfaceCalibration(Schema):
     """Deflection in degrees = offset_deg + deg_per_us × pulse width."""
 
     channel: Channel
@@ -77,7 +78,7 @@ class SurfaceCalibration(Record):
         return self
 
 
-class ThrottleCalibration(Record):
+class ThrottleCalibration(Schema):
     channel: Channel
     min_us: Positive
     max_us: Positive
@@ -89,7 +90,7 @@ class ThrottleCalibration(Record):
         return self
 
 
-class Controls(Record):
+class Controls(Schema):
     layout: Literal["conventional", "elevon", "vtail"] | None = None
     travel_deg: Annotated[Number, Field(ge=1, le=90)] | None = None
     measured: bool = False
@@ -112,24 +113,24 @@ class Controls(Record):
         return self
 
 
-class AirDataSensors(Record):
+class AirDataSensors(Schema):
     flow_angles: Literal["reconstructed", "measured"] = "reconstructed"
     pitot: bool = True
     temperature_c: Annotated[Number, Field(gt=-90, lt=60)] | None = None
 
 
-class Dune(Record):
+class Dune(Schema):
     imu: str | None = None
     outputs: str | None = None
     system: str | int | None = None
 
 
-class Column(Record):
+class Column(Schema):
     name: str
     unit: str | None = None
 
 
-class Aircraft(Record):
+class Aircraft(Schema):
     """An aircraft file's content, in SI units. Only mass, span and area are needed."""
 
     name: str = "aircraft"
@@ -185,19 +186,6 @@ class Aircraft(Record):
     def mean_chord(self) -> float:
         """`chord`, or area over span without it."""
         return self.chord or self.area / self.span
-
-    @property
-    def _tailless(self) -> bool:
-        return self.controls.layout == "elevon" or self.controls.left_elevon is not None
-
-    @property
-    def moments_of_inertia(self) -> Inertia:
-        """`inertia`, or without it an estimate from typical radii of gyration, marked as assumed."""
-        if self.inertia:
-            return self.inertia
-        xx = self.mass * (0.15 * self.span) ** 2
-        yy = self.mass * (0.25 if self._tailless else 0.38) ** 2 * self.area
-        return Inertia(xx=xx, yy=yy, zz=0.92 * (xx + yy), assumed=True)
 
 
 def load_aircraft(path: PathLike) -> Aircraft:

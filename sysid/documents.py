@@ -1,6 +1,5 @@
 """Files that people type, TOML or JSON, checked against a schema with every fault named."""
 
-import difflib
 import json
 import re
 import tomllib
@@ -9,8 +8,9 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from sysid.files import PathLike, read_text
+from sysid.files import PathLike, read_text, readable
 from sysid.problems import InputError
+from sysid.wording import suggestion
 
 SIZE_LIMIT = 16_000_000
 
@@ -26,13 +26,13 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 
 
-class Record(BaseModel):
+class Schema(BaseModel):
     """An immutable table of a document. An unknown key is a fault, since ignoring a misspelt one changes results."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-Schema = TypeVar("Schema", bound=Record)
+Checked = TypeVar("Checked", bound=Schema)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -57,7 +57,7 @@ def read_json(path: PathLike) -> Any:
         raise InputError.about(path, f"it is not valid JSON: {error}{_line_of(error, text)}. {remedy}") from None
 
 
-def checked(schema: type[Schema], content: object, path: object) -> Schema:
+def checked(schema: type[Checked], content: object, path: object) -> Checked:
     """The content as a `schema`, or a refusal that lists every key at fault."""
     try:
         return schema.model_validate(content)
@@ -70,16 +70,17 @@ def check_format(content: object, path: object, name: str, version: int, remedy:
     """Refuse a document that is not of the format `name`, or is of a later version than this one."""
     if not isinstance(content, dict) or content.get("format") != name:
         raise InputError.about(path, f'it lacks format "{name}". {remedy}')
-    found = content.get("version")
-    if isinstance(found, int) and found > version:
+    check_version(content.get("version"), path, version)
+
+
+def check_version(found: object, path: object, newest: int) -> None:
+    if isinstance(found, int) and found > newest:
         raise InputError.about(path, f"its format version, {found}, is newer than this sysid reads. Upgrade sysid.")
 
 
-def suggestion(name: str, known: list[str]) -> str:
-    """The remedy for a name that is not among the known ones."""
-    lowered = {key.lower(): key for key in known}
-    close = difflib.get_close_matches(name.lower(), lowered, n=1)
-    return f"Did you mean '{lowered[close[0]]}'?" if close else f"Choose from: {', '.join(known)}."
+def toml_value(value: object) -> str:
+    """JSON's numbers, lists and strings are TOML's too, but for the delete character and escaped surrogates."""
+    return readable(json.dumps(value, ensure_ascii=False)).replace("\x7f", r"\u007f")
 
 
 def _read(path: PathLike) -> str:
@@ -105,7 +106,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _explain(schema: type[Record], fault: Mapping[str, Any]) -> str:
+def _explain(schema: type[Schema], fault: Mapping[str, Any]) -> str:
     key = ".".join(map(str, fault["loc"]))
     if fault["type"] == "extra_forbidden" and len(fault["loc"]) > 1 and fault["loc"][-1] in schema.model_fields:
         return f"'{key}' is not a known key. Move '{fault['loc'][-1]}' to the top level, above the first table."
@@ -121,15 +122,15 @@ def _explain(schema: type[Record], fault: Mapping[str, Any]) -> str:
     return f"'{key}' is {fault['input']!r:.60}, but {reason}. Correct it."
 
 
-def _keys_at(schema: type[Record], location: tuple[str | int, ...]) -> list[str]:
+def _keys_at(schema: type[Schema], location: tuple[str | int, ...]) -> list[str]:
     for step in location:
         if step in schema.model_fields:
-            schema = _record_in(schema.model_fields[str(step)].annotation) or schema
+            schema = _schema_in(schema.model_fields[str(step)].annotation) or schema
     return list(schema.model_fields)
 
 
-def _record_in(annotation: Any) -> type[Record] | None:
-    """The record type inside an optional value, a list or a mapping."""
+def _schema_in(annotation: Any) -> type[Schema] | None:
+    """The schema inside an optional value, a list or a mapping."""
     if not get_args(annotation):
-        return annotation if isinstance(annotation, type) and issubclass(annotation, Record) else None
-    return next(filter(None, map(_record_in, get_args(annotation))), None)
+        return annotation if isinstance(annotation, type) and issubclass(annotation, Schema) else None
+    return next(filter(None, map(_schema_in, get_args(annotation))), None)

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from sysid.aircraft import Aircraft
 from sysid.arrays import Array
-from sysid.documents import NonNegative, Number, Positive, Record, check_format, checked, read_json
+from sysid.documents import NonNegative, Number, Positive, Schema, check_format, checked, read_json
 from sysid.files import PathLike, write_text
 from sysid.problems import Notice
 from sysid.terms import FACTORS, unknown_derivative
@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 Seconds = Annotated[Number, Field(ge=0, le=2)]
 
 
-class Derivative(Record):
+class Derivative(Schema):
     """One derivative, per radian.
 
     `fixed`: held at this value, not estimated. `prior_weight`: the share of the estimate that a prior supplied, from 0
@@ -31,7 +31,7 @@ class Derivative(Record):
     shared: bool = False
 
 
-class Servo(Record):
+class Servo(Schema):
     """A pure delay and a first-order time constant, in seconds."""
 
     delay: Seconds = 0.0
@@ -40,14 +40,14 @@ class Servo(Record):
     lag_std_error: NonNegative | None = None
 
 
-class ThrustCurve(Record):
+class ThrustCurve(Schema):
     """T = ρ (δ a(V) + δ² b(V)) for throttle δ. Both are quadratics in airspeed, lowest power first."""
 
     linear: tuple[Number, Number, Number]
     quadratic: tuple[Number, Number, Number]
 
 
-class Covariance(Record):
+class Covariance(Schema):
     """The covariance of the named derivatives."""
 
     names: tuple[str, ...]
@@ -60,7 +60,7 @@ class Covariance(Record):
         return self
 
 
-class Conditions(Record):
+class Conditions(Schema):
     """Where the model was fitted: true airspeed as (low, median, high), α as (low, high), and the air and the pitot.
 
     `pitot_scale` times the pitot's reading is the airspeed; `airspeed_error` is the relative standard error of that.
@@ -75,12 +75,12 @@ class Conditions(Record):
     coefficient_scatter: dict[str, NonNegative] = Field(default_factory=dict)
 
 
-class InputFile(Record):
+class InputFile(Schema):
     name: str
     sha256: str
 
 
-class Model(Record):
+class Model(Schema):
     """An aerodynamic model. A term that it leaves out is zero."""
 
     format: Literal["sysid-model"] = "sysid-model"

@@ -1,6 +1,9 @@
 """What the library tells users: refusals, and warnings that travel with a result."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+
+from sysid.wording import suggestion
 
 
 class InputError(ValueError):
@@ -20,3 +23,9 @@ class Notice:
 
     code: str
     message: str
+
+
+def check_choice(what: str, given: str, known: Collection[str]) -> None:
+    """Refuse an argument that is none of the known ones."""
+    if given not in known:
+        raise InputError(f"There is no {what} '{given}'. {suggestion(str(given), known)}")

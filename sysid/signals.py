@@ -1,12 +1,25 @@
 """The signals of a flight, by name."""
 
+ACCELERATIONS = ("ax", "ay", "az")
+RATES = ("p", "q", "r")
+ANGLES = ("phi", "theta", "psi")
+VELOCITIES = ("vn", "ve", "vd")
+SURFACES = ("elevator", "aileron", "rudder")
+CONTROLS = (*SURFACES, "throttle")
+FLOW = ("airspeed", "alpha", "beta")
+WINDS = ("wind_n", "wind_e", "wind_d")
+
+# What a fit of each axis needs, besides either the ground velocity and heading or `FLOW`.
+LONGITUDINAL_SIGNALS = ("ax", "az", "q", "theta", "elevator")
+LATERAL_SIGNALS = ("ay", "p", "r", "phi", "aileron")
+
 # Every signal that a flight can hold, in the order of its table.
 UNITS = {
-    **dict.fromkeys(("ax", "ay", "az"), "m/s2"),
-    **dict.fromkeys(("p", "q", "r"), "rad/s"),
-    **dict.fromkeys(("phi", "theta", "psi"), "rad"),
-    **dict.fromkeys(("vn", "ve", "vd"), "m/s"),
-    **dict.fromkeys(("elevator", "aileron", "rudder"), "rad"),
+    **dict.fromkeys(ACCELERATIONS, "m/s2"),
+    **dict.fromkeys(RATES, "rad/s"),
+    **dict.fromkeys(ANGLES, "rad"),
+    **dict.fromkeys(VELOCITIES, "m/s"),
+    **dict.fromkeys(SURFACES, "rad"),
     "throttle": "1",
     "thrust": "N",
     "airspeed": "m/s",
@@ -15,5 +28,5 @@ UNITS = {
     "pitot": "m/s",
     "rho": "kg/m3",
     "height": "m",
-    **dict.fromkeys(("wind_n", "wind_e", "wind_d"), "m/s"),
+    **dict.fromkeys(WINDS, "m/s"),
 }

@@ -1,13 +1,17 @@
 """The aerodynamic terms. A derivative is named coefficient, underscore, term: `Cm_q`."""
 
-from sysid.documents import suggestion
+from collections.abc import Sequence
+
+from sysid.signals import SURFACES
+from sysid.wording import suggestion
 
 COEFFICIENTS = ("CL", "CD", "Cm", "CY", "Cl", "Cn")
 LONGITUDINAL, LATERAL = COEFFICIENTS[:3], COEFFICIENTS[3:]
+AXES = {"longitudinal": LONGITUDINAL, "lateral": LATERAL}
 
 # Rates are scaled by c/2V or b/2V.
 VARIABLES = ("one", "alpha", "beta", "p", "q", "r", "de", "da", "dr")
-SURFACES = {"de": "elevator", "da": "aileron", "dr": "rudder"}
+SURFACE_OF = dict(zip(("de", "da", "dr"), SURFACES, strict=True))
 
 # Each term is a product of up to three variables. Symmetry decides which coefficients may have it.
 _SYMMETRIC = {
@@ -45,10 +49,29 @@ FACTORS: dict[str, tuple[str, ...]] = {
 }
 
 KEY_DERIVATIVES = ("CL_alpha", "Cm_alpha", "Cm_q", "Cm_de", "CY_beta", "Cl_beta", "Cl_p", "Cl_da", "Cn_beta", "Cn_r")
+# With a rudder, its power is as much needed.
+KEY_WITH_RUDDER = (*KEY_DERIVATIVES, "Cn_dr")
+CONTROL_POWER = dict(zip(SURFACES, ("Cm_de", "Cl_da", "Cn_dr"), strict=True))
 
 
 def coefficient_of(derivative: str) -> str:
     return derivative.partition("_")[0]
+
+
+def term_of(derivative: str) -> str:
+    return derivative.partition("_")[2]
+
+
+def axis_of(derivative: str) -> str:
+    return "longitudinal" if coefficient_of(derivative) in LONGITUDINAL else "lateral"
+
+
+def by_coefficient(names: Sequence[str]) -> dict[str, list[int]]:
+    """Where each coefficient's derivatives stand among the names."""
+    groups: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        groups.setdefault(coefficient_of(name), []).append(i)
+    return groups
 
 
 def airspeed_power(name: str) -> int:

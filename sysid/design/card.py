@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from sysid.design.aiming import doubling_time
 from sysid.design.bands import identifiable_bands
 from sysid.design.cautions import mode_name
-from sysid.design.envelope import UNITS
+from sysid.design.envelope import LIMIT_UNITS
 from sysid.design.plan import Run
 from sysid.design.planning import Design
 from sysid.design.player import ENTRY_AIRSPEED, entry_attitude_deg
 from sysid.design.precision import MOST_FLIGHTS, TARGET, Precision
 from sysid.design.racetrack import BANK_DEG
 from sysid.design.signals import LEVELS
+from sysid.wording import counted, listed, one_line
 
 PARAMETERS = {
     "LOG_BITMASK": (65535, "IMU, attitude, airspeed and servo outputs at their full rates"),
@@ -36,7 +37,7 @@ class Listing:
 def headline(design: Design) -> str:
     kind = "A first flight" if design.model.method == "handbook" else "A flight test"
     count, minutes = len(design.plan.order()), math.ceil(design.racetrack.duration / 60)
-    return f"{kind} of {count} run{'s' * (count > 1)} at {_speeds(design)} m/s, taking about {minutes} min."
+    return f"{kind} of {counted(count, 'run')} at {_speeds(design)} m/s, taking about {minutes} min."
 
 
 def modes_listing(design: Design) -> Listing:
@@ -86,8 +87,7 @@ def flight_card(design: Design) -> list[Listing]:
 
 def card_text(design: Design) -> str:
     """The card for a plain printer."""
-    name = "".join(letter if letter.isprintable() else " " for letter in design.model.aircraft.name)
-    lines = [f"FLIGHT CARD: {name}", headline(design)]
+    lines = [f"FLIGHT CARD: {one_line(design.model.aircraft.name)}", headline(design)]
     for warning in design.warnings:
         lines += ["", textwrap.fill(f"WARNING: {warning.message}", _WIDTH)]
     for listing in flight_card(design):
@@ -130,7 +130,7 @@ def _procedure(design: Design) -> Listing:
 def _abort_limits(design: Design) -> Listing:
     rows = []
     for name, (low, high) in design.predictions[0].bounds.items():
-        reach = f"{low:.3g} to {high:.3g} {UNITS.get(name, 'deg')}"
+        reach = f"{low:.3g} to {high:.3g} {LIMIT_UNITS.get(name, 'deg')}"
         if name == "airspeed":
             reach = f"{design.plan.limits.airspeed_change:.0%} from the run's"
         watcher = {"angle of attack": "pilot: abort at any sign of stall", "sideslip": "pilot"}.get(name, "player")
@@ -154,8 +154,7 @@ def _parameters() -> Listing:
 
 
 def _speeds(design: Design) -> str:
-    *others, last = dict.fromkeys(f"{maneuver.airspeed:g}" for maneuver in design.plan.maneuvers)
-    return f"{', '.join(others)} and {last}" if others else last
+    return listed(f"{airspeed:g}" for airspeed in design.plan.airspeeds)
 
 
 def _timing(run: Run) -> str:

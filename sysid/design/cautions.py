@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from sysid.aircraft_properties import ASSUMED_TRAVEL_DEG, calibrations, inertia_of
 from sysid.design.aiming import doubling_time
 from sysid.design.envelope import breaches, density_of, predict_plan
 from sysid.design.plan import Plan
 from sysid.dynamics.linear import LinearModel, linearise
-from sysid.flight.controls import ASSUMED_TRAVEL_DEG, calibrations
 from sysid.model import Model
 from sysid.problems import InputError, Notice
 
@@ -34,7 +34,7 @@ def model_cautions(model: Model, linear: LinearModel) -> list[Notice]:
     if linear.trim.axes == "longitudinal":
         message = "The model has no lateral terms, so only the elevator is planned, and bank is not predicted."
         found.append(Notice("longitudinal-only", message))
-    if model.aircraft.moments_of_inertia.assumed:
+    if inertia_of(model.aircraft).assumed:
         message = "The aircraft's inertia is a typical one. If the model was not fitted with it, the modes are rough."
         found.append(Notice("inertia-assumed", message))
     if not controls.travel_deg and not calibrations(controls):
@@ -67,7 +67,7 @@ def iced_cautions(plan: Plan, iced: Model) -> list[Notice]:
     """How a plan made for the clean aircraft would go with ice on it."""
     found: list[Notice] = []
     untrimmable = []
-    for speed in dict.fromkeys(maneuver.airspeed for maneuver in plan.maneuvers):
+    for speed in plan.airspeeds:
         try:
             found += instabilities(linearise(iced, speed, density_of(iced)), "iced model")
         except InputError as error:

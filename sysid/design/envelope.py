@@ -7,18 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
+from sysid.aircraft_properties import stated_layout, travel_of
 from sysid.arrays import Array
-from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
+from sysid.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
 from sysid.design.plan import Limits, Plan, Run
-from sysid.design.signals import FRAME
 from sysid.design.variants import draw_variants
 from sysid.dynamics.response import respond
 from sysid.dynamics.trim import Trim, surfaces_of, trim
-from sysid.flight.controls import ASSUMED_TRAVEL_DEG, calibrations
 from sysid.model import Model
 from sysid.problems import InputError
-from sysid.sources.mixing import layout_of
+from sysid.signals import SURFACES
 
 # A run may use this share of the room between trim and a limit. The rest is for gusts and an imperfect entry.
 USABLE_SHARE = 0.9
@@ -30,9 +28,8 @@ _WATCHED = 8
 SMALLEST_AMPLITUDE_DEG = 0.2
 
 TRAVEL = "surface travel"
-UNITS = {"load factor": "g", "airspeed": "m/s"}
+LIMIT_UNITS = {"load factor": "g", "airspeed": "m/s"}
 _MIXED = {"elevon": ("elevator", "aileron"), "vtail": ("elevator", "rudder")}
-_SURFACES = ("elevator", "aileron", "rudder")
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ class Envelope:
             "pitch": limits.attitude_deg,
             "angle of attack": limits.alpha_deg,
             "sideslip": limits.sideslip_deg,
-            TRAVEL: travel_deg(self.model.aircraft),
+            TRAVEL: math.degrees(travel_of(self.model.aircraft.controls)),
         }
         return {name: (-limit, limit) for name, limit in even.items()} | {
             "load factor": (2 - limits.load_factor, limits.load_factor),
@@ -88,7 +85,7 @@ class Envelope:
         return [
             f"its {name} is {self.at_trim[name]:.1f} deg, against a limit of {high:.1f}"
             for name, (_, high) in self.bounds.items()
-            if name not in UNITS and abs(self.at_trim[name]) > 0.92 * high
+            if name not in LIMIT_UNITS and abs(self.at_trim[name]) > 0.92 * high
         ]
 
     def predict(self, run: Run) -> Prediction:
@@ -148,8 +145,8 @@ class Envelope:
         return signals
 
     def _histories(self, signals: Mapping[str, Array]) -> dict[str, Array]:
-        mixed = _MIXED.get(layout(self.model.aircraft), ())
-        deflections = [np.abs(signals[surface]) for surface in _SURFACES]
+        mixed = _MIXED.get(stated_layout(self.model.aircraft.controls) or "", ())
+        deflections = [np.abs(signals[surface]) for surface in SURFACES]
         deflections.append(sum((np.abs(signals[surface]) for surface in mixed), np.zeros(len(signals["t"]))))
         angles = {"bank": "phi", "pitch": "theta", "angle of attack": "alpha", "sideslip": "beta"}
         return {name: np.degrees(signals[signal]) for name, signal in angles.items()} | {
@@ -173,19 +170,9 @@ def density_of(model: Model) -> float:
     return model.conditions.air_density if model.conditions else model.aircraft.air_density or SEA_LEVEL_DENSITY
 
 
-def layout(aircraft: Aircraft) -> str:
-    return aircraft.controls.layout or layout_of(calibrations(aircraft.controls)) or "conventional"
-
-
-def travel_deg(aircraft: Aircraft) -> float:
-    """The same as when logs are read, so that a degree planned is a degree fitted."""
-    return aircraft.controls.travel_deg or ASSUMED_TRAVEL_DEG
-
-
 def predict_plan(plan: Plan, model: Model) -> list[Prediction]:
     """Each distinct run's response. Raises `InputError` if one of the plan's speeds cannot be trimmed."""
-    speeds = dict.fromkeys(maneuver.airspeed for maneuver in plan.maneuvers)
-    envelopes = {speed: Envelope(model, trim(model, speed, density_of(model)), plan.limits) for speed in speeds}
+    envelopes = {speed: Envelope(model, trim(model, speed, density_of(model)), plan.limits) for speed in plan.airspeeds}
     return [envelopes[run.airspeed].predict(run) for run in plan.distinct_runs()]
 
 
@@ -201,7 +188,7 @@ def breaches(predictions: Sequence[Prediction]) -> list[str]:
             remedy = f"Lower it to about {smaller:.2g} deg" if smaller >= SMALLEST_AMPLITUDE_DEG else "Remove it"
             found.append(
                 f"the {run.name} of {size:g} deg at {run.airspeed:g} m/s breaks the limit of {name}, {low:.3g} to "
-                f"{high:.3g} {UNITS.get(name, 'deg')}. {remedy}, or widen that limit if the aircraft can take it."
+                f"{high:.3g} {LIMIT_UNITS.get(name, 'deg')}. {remedy}, or widen that limit if the aircraft can take it."
             )
     return found
 

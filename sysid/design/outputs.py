@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from sysid.constants import FRAME
 from sysid.design.card import card_text, parameter_file
 from sysid.design.plan import Run, load_plan
 from sysid.design.planning import Design
 from sysid.design.player import player_script
-from sysid.design.signals import FRAME
 from sysid.files import PathLike, protect_inputs, write_text
 from sysid.problems import InputError
 

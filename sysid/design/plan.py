@@ -1,7 +1,6 @@
 """The plan file: manoeuvres, their order and their limits."""
 
 import itertools
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -12,13 +11,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sysid.arrays import Array
+from sysid.constants import FRAME
 from sysid.design import signals
-from sysid.design.signals import FRAME, LEVELS
-from sysid.documents import Number, Positive, Record, check_format, checked, read_toml
+from sysid.design.signals import LEVELS
+from sysid.documents import Number, Positive, Schema, check_format, checked, read_toml, toml_value
 from sysid.files import PathLike
 
 FORMAT_VERSION = 1
-MOST_MANEUVERS = 200
+MANEUVER_LIMIT = 200
 LONGEST_INPUT = 120.0
 
 Surface = Literal["elevator", "aileron", "rudder"]
@@ -32,7 +32,7 @@ def _plain_shape(typed: object) -> str:
     return str(typed).lower().replace("-", "")
 
 
-class Limits(Record):
+class Limits(Schema):
     """What no manoeuvre may exceed. Angles apply to both sides; `airspeed_change` is a share of the manoeuvre's own.
 
     The load factor stays between 2 − `load_factor` and `load_factor`.
@@ -45,7 +45,7 @@ class Limits(Record):
     airspeed_change: Annotated[Number, Field(gt=0, lt=1)] = 0.25
 
 
-class PlannedManeuver(Record):
+class PlannedManeuver(Schema):
     """One input on one surface, as an offset from trim. Each of its values is held for `step` seconds.
 
     `band` is a sweep's first and last frequency in rad/s. `harmonics` are a multisine's cycles in `duration`.
@@ -165,7 +165,7 @@ class Run:
         return Run(tuple(maneuver.model_copy(update=keys) for maneuver in self.maneuvers), self.hold)
 
 
-class Plan(Record):
+class Plan(Schema):
     """A flight test. After each input the surfaces stay at trim for `hold` seconds, to record the free response."""
 
     format: Literal["sysid-plan"] = "sysid-plan"
@@ -178,8 +178,8 @@ class Plan(Record):
     @field_validator("maneuvers", mode="before")
     @classmethod
     def _are_few_enough(cls, maneuvers: object) -> object:
-        if isinstance(maneuvers, list | tuple) and not 1 <= len(maneuvers) <= MOST_MANEUVERS:
-            raise ValueError(f"a plan holds 1 to {MOST_MANEUVERS} of them")
+        if isinstance(maneuvers, list | tuple) and not 1 <= len(maneuvers) <= MANEUVER_LIMIT:
+            raise ValueError(f"a plan holds 1 to {MANEUVER_LIMIT} of them")
         return maneuvers
 
     @model_validator(mode="after")
@@ -192,6 +192,11 @@ class Plan(Record):
             if len({(m.airspeed, m.repeats) for m in run.maneuvers}) > 1:
                 raise ValueError(f"the parts of the {run.name} differ in airspeed or repeats. Make them the same.")
         return self
+
+    @property
+    def airspeeds(self) -> list[float]:
+        """Each speed once, in the order flown."""
+        return list(dict.fromkeys(maneuver.airspeed for maneuver in self.maneuvers))
 
     def distinct_runs(self) -> list[Run]:
         """Each run once, in the file's order."""
@@ -238,7 +243,5 @@ def load_plan(path: PathLike) -> Plan:
 
 
 def _keys(content: dict[str, Any]) -> str:
-    """JSON's numbers, lists and strings are TOML's too, but for the delete character and escaped surrogates."""
     kept = {key: value for key, value in content.items() if value is not None and value is not False}
-    text = "\n".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in kept.items())
-    return text.replace("\x7f", r"\u007f")
+    return "\n".join(f"{key} = {toml_value(value)}" for key, value in kept.items())

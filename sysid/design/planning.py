@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from sysid.aircraft import Aircraft
-from sysid.constants import GRAVITY
+from sysid.aircraft_properties import is_tailless, speed_at_lift, travel_of
 from sysid.design import cautions
 from sysid.design.aiming import aimed_runs
 from sysid.design.bands import Contributions, contributions, identifiable_bands
-from sysid.design.envelope import Envelope, Prediction, check_plan, density_of, layout, travel_deg
+from sysid.design.envelope import Envelope, Prediction, check_plan, density_of
 from sysid.design.plan import Limits, Plan, Run, load_plan
 from sysid.design.precision import Precision, forecast
 from sysid.design.racetrack import Racetrack, racetrack
@@ -81,7 +81,7 @@ def design_inputs(
     or if the limits cannot be kept.
     """
     if isinstance(model, Aircraft):
-        model = handbook_model(model, rudder=layout(model) != "elevon")
+        model = handbook_model(model, rudder=not is_tailless(model))
     source = "the plan" if plan is None or isinstance(plan, Plan) else plan
     given = plan if plan is None or isinstance(plan, Plan) else load_plan(plan)
     if given and airspeed is not None:
@@ -136,7 +136,7 @@ def _sized_runs(model: Model, linear: LinearModel, limits: Limits) -> tuple[list
         unstable = "".join(f" {notice.message}" for notice in cautions.instabilities(linear, "model"))
         raise InputError(f"No useful input keeps the limits.{unstable} Widen them, or fit a better model.")
     if first_flight:
-        most = _FIRST_FLIGHT_TRAVEL * travel_deg(model.aircraft)
+        most = _FIRST_FLIGHT_TRAVEL * math.degrees(travel_of(model.aircraft.controls))
         runs = [_capped(run, most) for run in runs]
     else:
         runs += [run for share in _OTHER_SPEEDS for run in _at_another_speed(envelope, share, runs)]
@@ -164,7 +164,7 @@ def _at_another_speed(envelope: Envelope, share: float, runs: list[Run]) -> list
     if model.conditions:
         speed = float(np.clip(speed, model.conditions.airspeed[0], model.conditions.airspeed[2]))
     speed = round(speed, 1)
-    lift = 2 * model.aircraft.mass * GRAVITY / (level.rho * speed**2 * model.aircraft.area)
+    lift = (speed_at_lift(model.aircraft, 1.0, level.rho) / speed) ** 2
     change = speed / level.airspeed - 1
     if change / (share - 1) < 0.4 or abs(change) > 0.25 or (change < 0 and lift > _SLOW_LIFT_COEFFICIENT):
         return []

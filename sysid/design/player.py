@@ -1,16 +1,17 @@
 """The ArduPlane Lua script that plays a plan. Only numbers and fixed names go into it, never a user's text."""
 
+import math
 from collections.abc import Sequence
 from importlib import resources
 
 import numpy as np
 
 from sysid.aircraft import Aircraft
-from sysid.design.envelope import Prediction, travel_deg
+from sysid.aircraft_properties import calibrations, travel_of
+from sysid.design.envelope import Prediction
 from sysid.design.plan import Limits, Plan, PlannedManeuver
 from sysid.design.racetrack import Racetrack
 from sysid.design.signals import LEVELS, multisine
-from sysid.flight.controls import calibrations
 from sysid.problems import InputError
 from sysid.sources.ardupilot_outputs import SURFACE_FUNCTIONS
 
@@ -38,7 +39,7 @@ def player_script(plan: Plan, aircraft: Aircraft, predictions: Sequence[Predicti
         "entry_attitude": entry_attitude_deg(limits),
         "entry_airspeed": ENTRY_AIRSPEED,
         "hold_ms": round(1000 * plan.hold),
-        "travel": travel_deg(aircraft),
+        "travel": math.degrees(travel_of(aircraft.controls)),
         "functions": {number: {"surface": name, "sign": sign} for number, (name, sign) in SURFACE_FUNCTIONS.items()},
         "calibrations": {
             line.channel: {"surface": name, "deg_per_us": line.deg_per_us}

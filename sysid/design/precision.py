@@ -17,9 +17,8 @@ from sysid.identify.output_error import in_parallel
 from sysid.identify.priors import prior_of
 from sysid.identify.uncertainty import unseen
 from sysid.model import Model, model_from_values
-from sysid.terms import FACTORS, KEY_DERIVATIVES, airspeed_power, coefficient_of
+from sysid.terms import FACTORS, KEY_WITH_RUDDER, airspeed_power, coefficient_of
 
-_KEY = (*KEY_DERIVATIVES, "Cn_dr")
 TARGET = 0.05
 MOST_FLIGHTS = 20
 MOST_REPEATS = 5
@@ -45,7 +44,7 @@ class Precision:
 
     @property
     def is_key(self) -> bool:
-        return self.name in _KEY
+        return self.name in KEY_WITH_RUDDER
 
 
 @dataclass(frozen=True)
@@ -121,7 +120,7 @@ def forecast(model: Model, runs: Sequence[Run]) -> Forecast:
 
     # A key derivative's error counts against its value, any other's against its spread among aircraft.
     values = np.array([model.values.get(name, 0.0) for name in names])
-    key = [name in _KEY for name in names]
+    key = [name in KEY_WITH_RUDDER for name in names]
     servo = [TYPICAL_SERVO.delay_std_error or 0.0, TYPICAL_SERVO.lag_std_error or 0.0]
     scale = np.r_[np.where(key, np.maximum(np.abs(values), 0.1 * spread), spread), servo]
     prior = np.diag((scale / np.r_[spread, servo]) ** 2)

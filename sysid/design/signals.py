@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.constants import FRAME
 
-# An autopilot renews its servo pulses at 50 Hz, so no input changes more often.
-FRAME = 0.02
 # Commands are logged at 25 Hz: a step needs two samples to be seen, and a sine five in each cycle.
 SHORTEST_STEP = 0.08
 HIGHEST_FREQUENCY = 30.0

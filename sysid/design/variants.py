@@ -13,7 +13,7 @@ from sysid.dynamics.trim import Trim
 from sysid.identify.priors import SIGNS
 from sysid.identify.records import pace_of
 from sysid.model import Model
-from sysid.terms import FACTORS, SURFACES, coefficient_of
+from sysid.terms import FACTORS, SURFACE_OF, coefficient_of
 
 # No model is exact, and a derivative that was held fixed was never measured. Both are shares of the value.
 _LEAST_DOUBT, _FIXED_DOUBT = 0.05, 0.25
@@ -23,7 +23,9 @@ _RUNAWAY = 3.0
 
 def keeping_trim(level: Trim, changes: Mapping[str, float]) -> dict[str, float]:
     """These changes of derivatives, with those of the constant terms that leave every coefficient at trim as it is."""
-    variables = {"alpha": level.alpha, "beta": level.beta} | {short: getattr(level, s) for short, s in SURFACES.items()}
+    variables = {"alpha": level.alpha, "beta": level.beta} | {
+        short: getattr(level, s) for short, s in SURFACE_OF.items()
+    }
     balanced = dict(changes)
     for name, change in changes.items():
         constant = f"{coefficient_of(name)}_0"

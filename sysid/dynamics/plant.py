@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.aircraft import Aircraft
+from sysid.aircraft_properties import inertia_of
 from sysid.arrays import Array, Indices
 from sysid.model import Model, ThrustCurve
 from sysid.terms import COEFFICIENTS, FACTORS, VARIABLES, coefficient_of
@@ -49,7 +50,7 @@ def term_table(names: Sequence[str]) -> Indices:
 
 def build_plant(aircraft: Aircraft, values: Mapping[str, float], thrust: ThrustCurve | None = None) -> Plant:
     """With neither `thrust` nor a propulsion model, the throttle does nothing and thrust is an input."""
-    inertia, curve = aircraft.moments_of_inertia, thrust or thrust_curve(aircraft)
+    inertia, curve = inertia_of(aircraft), thrust or thrust_curve(aircraft)
     return Plant(
         aircraft.mass,
         aircraft.span,

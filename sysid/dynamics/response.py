@@ -11,10 +11,11 @@ from sysid.dynamics.integration import differentiate, integrate
 from sysid.dynamics.servo import deflection
 from sysid.dynamics.trim import Trim
 from sysid.model import Servo
+from sysid.signals import ACCELERATIONS, ANGLES, CONTROLS, FLOW, RATES, VELOCITIES
 
-INPUT_NAMES = ("elevator", "aileron", "rudder", "throttle", "thrust")
-_STATE_NAMES = ("u", "v", "w", "p", "q", "r", "phi", "theta", "psi")
-_RESULT_NAMES = ("ax", "ay", "az", "airspeed", "alpha", "beta", "vn", "ve", "vd")
+INPUT_NAMES = (*CONTROLS, "thrust")
+_STATE_NAMES = ("u", "v", "w", *RATES, *ANGLES)
+RESULT_NAMES = (*ACCELERATIONS, *FLOW, *VELOCITIES)
 
 
 def respond(
@@ -33,7 +34,7 @@ def respond(
     inputs[:, : len(INPUT_NAMES)] = driven_inputs(level, servo, edges, offsets, t)
     states, results = integrate(level.plant, level.state, inputs, dt / substeps)
     columns = [states[::substeps], results[::substeps, eq.AX : eq.VD + 1], inputs[:: 2 * substeps, : len(INPUT_NAMES)]]
-    signals = zip(_STATE_NAMES + _RESULT_NAMES + INPUT_NAMES, np.hstack(columns).T.copy(), strict=True)
+    signals = zip(_STATE_NAMES + RESULT_NAMES + INPUT_NAMES, np.hstack(columns).T.copy(), strict=True)
     return {"t": t[:: 2 * substeps], **dict(signals)}
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysid.aircraft_properties import speed_at_lift, travel_of
 from sysid.arrays import Array
 from sysid.compiled import compiled
 from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
@@ -13,13 +14,12 @@ from sysid.dynamics.equations import propeller_thrust
 from sysid.dynamics.plant import Plant, build_plant
 from sysid.model import Model
 from sysid.problems import InputError, Notice
-from sysid.terms import LATERAL, LONGITUDINAL, coefficient_of
+from sysid.terms import AXES, axis_of
 
 # The model has no stall, so a trim beyond these would be arithmetic and not flight.
 LARGEST_ALPHA = math.radians(18)
 LARGEST_LIFT_COEFFICIENT = 2.0
 _LARGEST_SLIP_OR_BANK = math.radians(20)
-_USUAL_TRAVEL_DEG = 30.0
 _CRUISE_LIFT_COEFFICIENT = 0.45
 
 _NEEDED = {"longitudinal": ("CL_alpha", "Cm_alpha", "Cm_de"), "lateral": ("Cl_p", "Cl_da", "Cn_beta")}
@@ -76,13 +76,17 @@ def trim(model: Model, airspeed: float, rho: float = SEA_LEVEL_DENSITY) -> Trim:
 
 def trimmable_speeds(model: Model, rho: float = SEA_LEVEL_DENSITY) -> list[float]:
     """The airspeeds that can be trimmed, on a rising grid 4 % apart."""
-    grid = _speed_at_lift(model, LARGEST_LIFT_COEFFICIENT, rho) * 1.04 ** np.arange(1, 56)
+    grid = speed_at_lift(model.aircraft, LARGEST_LIFT_COEFFICIENT, rho) * 1.04 ** np.arange(1, 56)
     return [speed for speed in grid.tolist() if not _attempt(model, speed, rho)[1]]
 
 
 def default_airspeed(model: Model, rho: float = SEA_LEVEL_DENSITY) -> float:
     """The speed at which the model was fitted, else one of usual cruise lift; moved if that cannot be trimmed."""
-    wish = model.conditions.airspeed[1] if model.conditions else _speed_at_lift(model, _CRUISE_LIFT_COEFFICIENT, rho)
+    wish = (
+        model.conditions.airspeed[1]
+        if model.conditions
+        else speed_at_lift(model.aircraft, _CRUISE_LIFT_COEFFICIENT, rho)
+    )
     if _attempt(model, wish, rho)[1] and (speeds := trimmable_speeds(model, rho)):
         inside = speeds[len(speeds) // 4 : len(speeds) - len(speeds) // 4]
         wish = min(max(wish, inside[0]), inside[-1])
@@ -92,8 +96,7 @@ def default_airspeed(model: Model, rho: float = SEA_LEVEL_DENSITY) -> float:
 def axes_of(model: Model) -> str:
     """`both`, `longitudinal` or `lateral`. Raises `InputError` if an axis lacks a term that it cannot fly without."""
     values = model.values
-    present = {coefficient_of(name) for name, value in values.items() if value}
-    axes = [axis for axis, group in (("longitudinal", LONGITUDINAL), ("lateral", LATERAL)) if present & set(group)]
+    axes = sorted({axis_of(name) for name, value in values.items() if value}, key=list(AXES).index)
     if missing := [name for axis in axes or _NEEDED for name in _NEEDED[axis] if not values.get(name)]:
         raise InputError(
             f"The model lacks {', '.join(missing)}, without which it cannot be trimmed or flown. "
@@ -109,18 +112,9 @@ def surfaces_of(model: Model) -> tuple[str, ...]:
     return tuple(surface for surface, names in moments.items() if any(values.get(name) for name in names))
 
 
-def travel_of(model: Model) -> float:
-    """The largest deflection of a surface, in radians: the aircraft's `travel_deg`, else 30 degrees."""
-    return math.radians(model.aircraft.controls.travel_deg or _USUAL_TRAVEL_DEG)
-
-
-def _speed_at_lift(model: Model, lift_coefficient: float, rho: float) -> float:
-    return math.sqrt(2 * model.aircraft.mass * GRAVITY / (rho * model.aircraft.area * lift_coefficient))
-
-
 def _attempt(model: Model, airspeed: float, rho: float) -> tuple[Trim | None, list[str]]:
     """The balance, if there is one, and what is wrong with it."""
-    lift_coefficient = (_speed_at_lift(model, 1.0, rho) / airspeed) ** 2
+    lift_coefficient = (speed_at_lift(model.aircraft, 1.0, rho) / airspeed) ** 2
     if lift_coefficient > LARGEST_LIFT_COEFFICIENT:
         return None, [f"it would need a lift coefficient of {lift_coefficient:.3g}, beyond the stall"]
     axes = axes_of(model)
@@ -214,7 +208,7 @@ def throttle_for(plant: Plant, thrust: float, airspeed: float, rho: float) -> fl
 
 
 def _broken_limits(model: Model, angles: tuple[float, ...]) -> list[str]:
-    travel = travel_of(model)
+    travel = travel_of(model.aircraft.controls)
     limits = (
         ("angle of attack", angles[0], LARGEST_ALPHA),
         ("sideslip", angles[1], _LARGEST_SLIP_OR_BANK),

@@ -8,17 +8,16 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from sysid import __version__
-from sysid.constants import GRAVITY
+from sysid.aircraft_properties import travel_of
+from sysid.constants import FOOT, GRAVITY, POUND_FORCE, SLUG_PER_CUBIC_FOOT
 from sysid.dynamics.response import longest_step
-from sysid.dynamics.trim import LARGEST_ALPHA, Trim, default_airspeed, travel_of, trim
+from sysid.dynamics.trim import LARGEST_ALPHA, Trim, default_airspeed, trim
 from sysid.flight.atmosphere import density_at, standard_pressure
 from sysid.model import Model
 from sysid.problems import InputError, Notice
-from sysid.simulation.turbulence import FOOT
 from sysid.terms import COEFFICIENTS, FACTORS, coefficient_of
+from sysid.wording import one_line
 
-POUND = 0.45359237 * GRAVITY
-SLUG_PER_CUBIC_FOOT = POUND / FOOT**4
 HEIGHT = 100.0
 # Here JSBSim's gravity, less the earth's spin, is the standard one.
 _LATITUDE_DEG = 45.5
@@ -71,7 +70,7 @@ def _aircraft(model: Model, level: Trim, name: str) -> Element:
     plant = level.plant
     root = Element("fdm_config", name=name, version="2.0", release="BETA")
     header = SubElement(root, "fileheader")
-    title = "".join(character if character.isprintable() else " " for character in model.aircraft.name)
+    title = one_line(model.aircraft.name)
     _add(header, "description", f"{title}, written by sysid {__version__}. It has no stall and no landing gear.")
     metrics = SubElement(root, "metrics")
     _add(metrics, "wingarea", plant.area / FOOT**2, unit="FT2")
@@ -81,8 +80,8 @@ def _aircraft(model: Model, level: Trim, name: str) -> Element:
         _vector(metrics, "location", name=point, unit="IN")
     balance = SubElement(root, "mass_balance", negated_crossproduct_inertia="false")
     for axis in ("xx", "yy", "zz", "xz"):
-        _add(balance, f"i{axis}", getattr(plant, axis) / (POUND * FOOT), unit="SLUG*FT2")
-    _add(balance, "emptywt", plant.mass * GRAVITY / POUND, unit="LBS")
+        _add(balance, f"i{axis}", getattr(plant, axis) / (POUND_FORCE * FOOT), unit="SLUG*FT2")
+    _add(balance, "emptywt", plant.mass * GRAVITY / POUND_FORCE, unit="LBS")
     _vector(balance, "location", name="CG", unit="IN")
     SubElement(root, "ground_reactions")
     _propulsion(root, level)
@@ -102,14 +101,14 @@ def _propulsion(root: Element, level: Trim) -> None:
     SubElement(thruster, "direct", name="throttle")
 
     throttle, speed = "fcs/throttle-cmd-norm", ("product", FOOT, "velocities/vt-fps")
-    thrust: Function = ("product", throttle, _THRUST_OVER_WEIGHT * level.plant.mass * GRAVITY / POUND)
+    thrust: Function = ("product", throttle, _THRUST_OVER_WEIGHT * level.plant.mass * GRAVITY / POUND_FORCE)
     if level.throttle is not None:
         linear, quadratic = (
             ("sum", c0, ("product", c1, speed), ("product", c2, speed, speed))
             for c0, c1, c2 in (level.plant.thrust[:3], level.plant.thrust[3:])
         )
         curve = ("sum", linear, ("product", throttle, quadratic))
-        thrust = ("product", SLUG_PER_CUBIC_FOOT / POUND, "atmosphere/rho-slugs_ft3", throttle, curve)
+        thrust = ("product", SLUG_PER_CUBIC_FOOT / POUND_FORCE, "atmosphere/rho-slugs_ft3", throttle, curve)
     force = SubElement(SubElement(root, "external_reactions"), "force", name="thrust", frame="BODY")
     _function(SubElement(force, "function"), thrust)
     _vector(force, "location", unit="IN")
@@ -127,7 +126,7 @@ def _flight_control(root: Element, model: Model) -> None:
         _limits(SubElement(summer, "clipto"), 1.0)
         gain = SubElement(channel, "pure_gain", name=f"fcs/{surface}-cmd-rad")
         _add(gain, "input", f"fcs/{surface}-sum")
-        _add(gain, "gain", travel_of(model))
+        _add(gain, "gain", travel_of(model.aircraft.controls))
         servo = SubElement(channel, "actuator", name=f"fcs/{surface}-servo")
         _add(servo, "input", f"fcs/{surface}-cmd-rad")
         if model.servo.delay:

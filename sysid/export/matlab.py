@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sysid.aircraft_properties import inertia_of
 from sysid.dynamics.linear import LinearModel
 from sysid.model import Model
 
@@ -16,7 +17,7 @@ def mat_file(model: Model, linear: LinearModel) -> bytes:
     """A version 5 MAT-file. A number that the model lacks is NaN."""
     from scipy.io import savemat
 
-    aircraft, inertia = model.aircraft, model.aircraft.moments_of_inertia
+    aircraft, inertia = model.aircraft, inertia_of(model.aircraft)
     axes = ("longitudinal", "lateral") if linear.trim.axes == "both" else (linear.trim.axes,)
     content = {
         "format": "sysid-linear",

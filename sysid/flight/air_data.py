@@ -14,8 +14,9 @@ from sysid.arrays import Array
 from sysid.flight.flight import Flight, Origin
 from sysid.flight.rotations import rotation_matrix, to_body, to_earth
 from sysid.flight.smoothing import block_means, gaussian_sum, smoothed
+from sysid.signals import ANGLES, FLOW, VELOCITIES, WINDS
 
-AIR_DATA = ("airspeed", "alpha", "beta", "wind_n", "wind_e", "wind_d")
+AIR_DATA = (*FLOW, *WINDS)
 
 # Standard errors that stand where the flight has no turns to tell better.
 _PITOT_DOUBT, _BOOM_DOUBT, _HEADING_DOUBT = 0.04, 0.01, 0.05
@@ -61,8 +62,8 @@ def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | N
     if not all(name in flight for name in ("psi", "vn", "ve", "vd")):
         return AirData(flight, 1.0, doubt, 1.0)
 
-    attitude = flight.stack("phi", "theta", "psi")
-    ground = np.where(flight.airborne[:, None], flight.stack("vn", "ve", "vd"), np.nan)
+    attitude = flight.stack(*ANGLES)
+    ground = np.where(flight.airborne[:, None], flight.stack(*VELOCITIES), np.nan)
     if not np.isfinite(ground + attitude).all(axis=1).any():
         return AirData(with_signals(flight, np.full((len(flight.t), len(AIR_DATA)), np.nan)), 1.0, doubt, 1.0)
     wind, calibration = _without_pitot(flight, attitude, ground)

@@ -11,6 +11,7 @@ import numpy as np
 
 from sysid.arrays import Array, Mask
 from sysid.compiled import compiled
+from sysid.signals import RATES
 
 # Speeds in m/s, heights in m, times in s, angles in rad.
 _AT_REST = 1.0
@@ -34,7 +35,7 @@ def find_airborne(signals: Mapping[str, Array], size: int, dt: float) -> Mask:
     ground_speed = np.sqrt(signals["vn"] ** 2 + signals["ve"] ** 2) if {"vn", "ve"} <= set(signals) else airspeed
     if ground_speed is nothing:
         return np.ones(size, bool)
-    turning = np.sqrt(sum((signals[name] ** 2 for name in "pqr" if name in signals), np.zeros(size)))
+    turning = np.sqrt(sum((signals[name] ** 2 for name in RATES if name in signals), np.zeros(size)))
     airborne = np.zeros(size, bool)
     sink, height, roll = (signals.get(name, nothing) for name in ("vd", "height", "phi"))
     _follow(ground_speed, airspeed, sink, height, roll, turning, dt, airborne)

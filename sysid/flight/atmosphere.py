@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sysid.aircraft import Aircraft
-from sysid.arrays import Array
+from sysid.arrays import Array, filled_forward
 from sysid.constants import SEA_LEVEL_DENSITY
 
 GAS_CONSTANT = 287.05287
@@ -37,18 +37,13 @@ def density(signals: Mapping[str, Array], size: int, aircraft: Aircraft | None) 
     temperature = aircraft.air_data.temperature_c if aircraft else None
     known = {name for name in ("rho", "pressure", "height") if name in signals and np.isfinite(signals[name]).any()}
     if "rho" in known:
-        return _held_over_gaps(signals["rho"]), "rho"
+        return filled_forward(signals["rho"]), "rho"
     if "pressure" in known:
-        return density_at(_held_over_gaps(signals["pressure"]), temperature), "pressure"
+        return density_at(filled_forward(signals["pressure"]), temperature), "pressure"
     if aircraft and aircraft.air_density:
         return np.full(size, aircraft.air_density), "air_density"
     if "height" in known:
-        return density_at(standard_pressure(_held_over_gaps(signals["height"])), temperature), "height"
+        return density_at(standard_pressure(filled_forward(signals["height"])), temperature), "height"
     if temperature is not None:
         return density_at(np.full(size, _SEA_LEVEL_PRESSURE), temperature), "sea level"
     return np.full(size, SEA_LEVEL_DENSITY), "sea level"
-
-
-def _held_over_gaps(values: Array) -> Array:
-    known = np.isfinite(values)
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]

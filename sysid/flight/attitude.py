@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.sources.recording import ANGLES, Series, Values
+from sysid.signals import ANGLES
+from sysid.sources.recording import Series, Values
 from sysid.sources.streams import euler_angles
 
 Resampler = Callable[[Series], Array]

@@ -2,24 +2,20 @@
 
 import numpy as np
 
-from sysid.aircraft import Controls, SurfaceCalibration
-from sysid.flight.flight import CONTROLS, Steps
+from sysid.aircraft import Controls
+from sysid.aircraft_properties import ASSUMED_TRAVEL_DEG, calibrations, travel_of
+from sysid.flight.flight import Steps
 from sysid.flight.resampling import longest_bridge, steady_pieces
 from sysid.problems import Notice
-from sysid.sources.mixing import layout_of, unmix
+from sysid.signals import CONTROLS
+from sysid.sources.mixing import unmix
 from sysid.sources.recording import Recording, Series
 from sysid.sources.streams import scaled
-
-ASSUMED_TRAVEL_DEG = 25.0
-
-
-def calibrations(controls: Controls) -> dict[str, SurfaceCalibration]:
-    return {name: value for name, value in controls if isinstance(value, SurfaceCalibration)}
 
 
 def commanded(recording: Recording, controls: Controls) -> tuple[dict[str, Series], list[Notice]]:
     """Each control in radians: by its calibration, else as the log gives it, else as a share of the travel."""
-    travel = np.radians(controls.travel_deg or ASSUMED_TRAVEL_DEG)
+    travel = travel_of(controls)
     shares = {name: scaled(demand, 1 if name == "throttle" else travel) for name, demand in recording.demands.items()}
     known = {name: recording.signals[name] for name in CONTROLS if name in recording.signals}
     known |= _calibrated(recording, controls)
@@ -33,10 +29,6 @@ def commanded(recording: Recording, controls: Controls) -> tuple[dict[str, Serie
         message = f"[controls] throttle is on channel {controls.throttle.channel}, which the log lacks."
         notices.append(Notice("no-throttle", f"{message} Correct it, or add the channel with --merge."))
     return shares | known, notices
-
-
-def layout(recording: Recording, controls: Controls) -> str | None:
-    return controls.layout or layout_of(calibrations(controls)) or recording.layout
 
 
 def _calibrated(recording: Recording, controls: Controls) -> dict[str, Series]:

@@ -1,17 +1,18 @@
 """A commented aircraft file, filled in from a log as far as the log goes."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from sysid.aircraft import Aircraft, Dune
-from sysid.files import PathLike, readable, write_text
+from sysid.documents import toml_value
+from sysid.files import PathLike, write_text
 from sysid.flight.draft_mounting import MountingEstimate, estimate_mounting
 from sysid.flight.inspection import read_leniently
 from sysid.flight.rotations import rotation_matrix
 from sysid.problems import Notice
+from sysid.signals import SURFACES
 from sysid.sources.reading import read_recording
 from sysid.sources.recording import Recording
 
@@ -56,7 +57,7 @@ _SENSORS = """\
 # p = { name = "GyroX", unit = "deg/s" }
 """
 _SURFACES = {
-    "conventional": ("elevator", "aileron", "rudder"),
+    "conventional": SURFACES,
     "elevon": ("left_elevon", "right_elevon"),
     "vtail": ("left_vtail", "right_vtail", "aileron"),
 }
@@ -83,7 +84,7 @@ def draft_aircraft(log: PathLike | None = None) -> AircraftDraft:
     found: list[str] = []
     to_do = ["mass, span and area (needed)", "[inertia]"]
     parts = [
-        _AIRFRAME.format(name=_quoted(Path(log).name.split(".")[0] or "aircraft" if log else "aircraft")),
+        _AIRFRAME.format(name=toml_value(Path(log).name.split(".")[0] or "aircraft" if log else "aircraft")),
         _imu(recording, mounting, found, to_do),
         _controls(recording, found, to_do),
         *([_dune(recording, found)] if recording and recording.dune else []),
@@ -174,14 +175,9 @@ def _dune(recording: Recording, found: list[str]) -> str:
     """Only the choices that the log leaves open are made."""
     made = {"outputs", "imu"} if recording.mounting.external else {"outputs"}
     found += [f"[dune] {key}: {label}" for key, label in recording.dune.items() if key in made]
-    choices = (f"{'' if key in made else '# '}{key} = {_quoted(label)}" for key, label in recording.dune.items())
+    choices = (f"{'' if key in made else '# '}{key} = {toml_value(label)}" for key, label in recording.dune.items())
     return "\n".join(["# The entities and system that are read, where a log has several.", "[dune]", *choices]) + "\n"
 
 
 def _vector(values: tuple[float, ...], decimals: int) -> str:
     return str([round(float(value), decimals) + 0.0 for value in values])
-
-
-def _quoted(text: str) -> str:
-    """A TOML string, whose escapes include JSON's."""
-    return json.dumps(readable(text), ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -12,7 +12,8 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.flight.resampling import resample
 from sysid.flight.rotations import rotation_matrix
-from sysid.sources.recording import ANGLES, RATES, Recording, Series
+from sysid.signals import ANGLES, RATES
+from sysid.sources.recording import Recording, Series
 
 _RATE = 20.0
 _LONGEST_SKEW = 6

@@ -5,15 +5,16 @@ from collections.abc import Container
 import numpy as np
 
 from sysid.aircraft import Aircraft
-from sysid.flight.controls import calibrations
+from sysid.aircraft_properties import calibrations
 from sysid.flight.flight import Flight
-from sysid.sources.recording import ACCELERATIONS, ANGLES, RATES, VELOCITIES, Recording
+from sysid.signals import ACCELERATIONS, ANGLES, FLOW, LATERAL_SIGNALS, RATES, VELOCITIES
+from sysid.sources.recording import Recording
+from sysid.wording import quoted
 
 _FIXED_WINGS = ("plane", "vtol", "unknown")
 _MOTION = (*ACCELERATIONS, *RATES, "phi", "theta", "elevator", "aileron")
 _NAVIGATION = ("psi", *VELOCITIES)
-_AIR = ("airspeed", "alpha", "beta")
-_LATERAL = ("ay", "p", "r", "phi", "aileron", "psi", "ve", "beta")
+_LATERAL = (*LATERAL_SIGNALS, "psi", "ve", "beta")
 _GROUPS = {
     "accelerations": ACCELERATIONS,
     "body rates": RATES,
@@ -47,7 +48,7 @@ def missing_signals(present: Container[str], longitudinal_will_do: bool) -> list
     """The needed signals that are not there. A table may leave out the lateral ones, for a fit in pitch alone."""
     navigation, air, motion = (
         [name for name in names if name not in present and not (longitudinal_will_do and name in _LATERAL)]
-        for names in (_NAVIGATION, _AIR, _MOTION)
+        for names in (_NAVIGATION, FLOW, _MOTION)
     )
     return motion + (navigation if air else [])
 
@@ -78,7 +79,7 @@ def _absent_channels(recording: Recording, aircraft: Aircraft | None) -> list[st
 def _unnamed_imu(recording: Recording, aircraft: Aircraft | None) -> list[str]:
     if not (aircraft and recording.other_imus and any(aircraft.imu.rotation_deg or ()) and not aircraft.dune.imu):
         return []
-    labels = ", ".join(f"'{label}'" for label in (recording.dune["imu"], *recording.other_imus))
+    labels = quoted([recording.dune["imu"], *recording.other_imus])
     return [f"it has several IMUs ({labels}), and [imu] rotation_deg can describe only one. Name it as [dune] imu."]
 
 

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_RATE = 40.0
-CONTROLS = ("elevator", "aileron", "rudder", "throttle")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ import numpy as np
 from sysid.aircraft import Aircraft
 from sysid.arrays import Array
 from sysid.flight.rotations import rotation_matrix
-from sysid.sources.recording import ACCELERATIONS, RATES, Mounting, Recording
+from sysid.signals import ACCELERATIONS, RATES
+from sysid.sources.recording import Mounting, Recording
 
 
 def mounting_of(recording: Recording, aircraft: Aircraft | None) -> Mounting:

@@ -10,16 +10,16 @@ from sysid.arrays import stretches
 from sysid.files import PathLike
 from sysid.flight.fitness import obstacles
 from sysid.flight.flight import Flight, Origin
-from sysid.flight.maneuvers import SURFACES, Maneuver, find_maneuvers
+from sysid.flight.maneuvers import Maneuver, find_maneuvers
 from sysid.flight.storage import as_recording, is_stored, read_flight
 from sysid.flight.synchronising import synchronise
 from sysid.formats.detection import format_of
 from sysid.problems import InputError, Notice
+from sysid.signals import LATERAL_SIGNALS, SURFACES
 from sysid.sources.reading import open_log, recording_of
 from sysid.sources.recording import Recording
 
 _SHORTEST_GAP = 0.1
-_LATERAL = ("ay", "p", "r", "phi", "aileron")
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def _gaps(flight: Flight) -> tuple[Gap, ...]:
 
 def _advice(recording: Recording, flight: Flight, maneuvers: list[Maneuver]) -> list[str]:
     advice = []
-    if lacking := [name for name in _LATERAL if name not in flight]:
+    if lacking := [name for name in LATERAL_SIGNALS if name not in flight]:
         advice.append(f"It lacks {', '.join(lacking)}, so only the pitch axis can be fitted. Use --axes longitudinal.")
     tested = {maneuver.surface for maneuver in maneuvers if maneuver.shape != "other"}
     moving = [s for s in SURFACES if s in flight and np.ptp(np.nan_to_num(flight[s][flight.usable])) > 0]

@@ -10,11 +10,8 @@ from sysid.flight.merging import merged
 from sysid.flight.storage import as_recording, is_stored, read_flight
 from sysid.flight.synchronising import synchronise
 from sysid.problems import InputError
-from sysid.sources.finding import find_logs
 from sysid.sources.reading import open_log, recording_of
 from sysid.sources.recording import Recording
-
-__all__ = ["find_logs", "load_flight"]
 
 
 def load_flight(

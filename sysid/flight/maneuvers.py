@@ -11,8 +11,7 @@ from sysid.arrays import Array, stretches
 from sysid.flight.flight import Flight, Mark
 from sysid.flight.maneuvers_bursts import find_bursts, peak_of
 from sysid.flight.maneuvers_steps import EDGES, SMALLEST_AMPLITUDE, TICK, Input, find_step_inputs
-
-SURFACES = ("elevator", "aileron", "rudder")
+from sysid.signals import SURFACES, VELOCITIES
 
 _MARK = re.compile(r"\b(start|end)[\s:_]+(elevator|aileron|rudder)\b[\s:_]*([\w-]*)", re.IGNORECASE)
 _SHAPES = {"chirp": "sweep", **{shape: shape for shape in (*EDGES, "sweep", "multisine")}}
@@ -146,7 +145,7 @@ def _airspeed(flight: Flight, start: float) -> float:
     rows = slice(*np.searchsorted(flight.t, [start - 0.5, start + 0.3]))
     candidates: list[Array] = [flight[name][rows] for name in ("airspeed", "pitot") if name in flight]
     if "vn" in flight:
-        candidates.append(np.sqrt(sum(flight[name][rows] ** 2 for name in ("vn", "ve", "vd") if name in flight)))
+        candidates.append(np.sqrt(sum(flight[name][rows] ** 2 for name in VELOCITIES if name in flight)))
     return next((float(np.nanmean(speeds)) for speeds in candidates if np.isfinite(speeds).any()), np.nan)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from sysid.flight.alignment import Alignment, Doubt, align
 from sysid.flight.attitude import synchronised_attitude
 from sysid.problems import InputError, Notice
-from sysid.sources.recording import ACCELERATIONS, ANGLES, RATES, VELOCITIES, Mounting, Recording, Series
+from sysid.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, VELOCITIES
+from sysid.sources.recording import Mounting, Recording, Series
 from sysid.sources.streams import paired
 
 Key = TypeVar("Key", str, int)
@@ -19,7 +20,6 @@ _GROUPS = (
     *(ACCELERATIONS, RATES, ANGLES, VELOCITIES),
     *(("eas", "airspeed", "pitot"), ("pressure", "rho"), ("height",), ("alpha",), ("beta",), ("thrust",)),
 )
-_CONTROLS = ("elevator", "aileron", "rudder", "throttle")
 
 
 def merged(main: Recording, other: Recording) -> Recording:
@@ -33,7 +33,7 @@ def merged(main: Recording, other: Recording) -> Recording:
         for name in group
         if name in other.signals
     }
-    lacking = [name for name in _CONTROLS if name not in main.signals and name not in main.demands]
+    lacking = [name for name in CONTROLS if name not in main.signals and name not in main.demands]
     if "elevator" not in lacking and "rudder" in lacking and main.layout == "elevon":
         lacking.remove("rudder")
     signals |= {name: other.signals[name] for name in lacking if name in other.signals}
@@ -70,7 +70,7 @@ def merged(main: Recording, other: Recording) -> Recording:
 def _comparable(recording: Recording) -> dict[str, Series]:
     """Signals that two logs of one flight would agree on, whatever their scale and however the IMU is turned."""
     signals = recording.signals
-    found = {name: signals[name] for name in ("phi", "theta", *VELOCITIES, *_CONTROLS) if name in signals}
+    found = {name: signals[name] for name in ("phi", "theta", *VELOCITIES, *CONTROLS) if name in signals}
     found |= recording.demands
     found |= {f"output {channel}": series for channel, series in recording.outputs.items()}
     if airspeed := signals.get("eas") or signals.get("airspeed"):

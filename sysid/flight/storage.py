@@ -7,7 +7,7 @@ import numpy as np
 
 from sysid.aircraft import Aircraft
 from sysid.files import PathLike, replacing
-from sysid.flight.flight import CONTROLS, UNITS, Flight
+from sysid.flight.flight import Flight
 from sysid.flight.storage_csv import read_csv_flight, write_csv
 from sysid.flight.storage_hdf5 import read_hdf5, write_hdf5
 from sysid.flight.synchronising import synchronise
@@ -16,6 +16,7 @@ from sysid.formats.detection import format_of
 from sysid.formats.log import Damage, Log
 from sysid.formats.table_rows import read_grid
 from sysid.problems import InputError
+from sysid.signals import CONTROLS, UNITS
 from sysid.sources.recording import Mounting, Recording, Series
 from sysid.sources.streams import exclusions
 

@@ -8,13 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.flight.flight import UNITS, Flight, Steps
+from sysid.flight.flight import Flight, Steps
 from sysid.flight.storage_notes import Notes, notes_of, read_notes
 from sysid.flight.synchronising import synchronise
 from sysid.formats.content import Content
 from sysid.formats.table import Table, parse_table
 from sysid.problems import InputError
+from sysid.signals import UNITS
 from sysid.sources.table import MARK_SEPARATOR, recording_from
+from sysid.wording import one_line
 
 _ROWS_AT_ONCE = 5000
 
@@ -96,7 +98,7 @@ def _mark_cells(flight: Flight) -> dict[int, str]:
     cells: dict[int, list[str]] = {}
     for mark in flight.marks:
         row = int(np.clip(round((mark.t - flight.t[0]) / flight.dt), 0, len(flight.t) - 1))
-        text = " ".join("".join(c if c.isprintable() else " " for c in mark.text).split())
+        text = " ".join(one_line(mark.text).split())
         cells.setdefault(row, []).append(text if text[:1].isalpha() else f"'{text}")
     return {row: MARK_SEPARATOR.join(texts)[:30_000] for row, texts in cells.items()}
 

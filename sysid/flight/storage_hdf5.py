@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.documents import check_version
 from sysid.files import readable
-from sysid.flight.flight import CONTROLS, UNITS, Flight, Mark, Origin, Steps
-from sysid.flight.storage_notes import FORMAT, FORMAT_VERSION, check_version
+from sysid.flight.flight import Flight, Mark, Origin, Steps
+from sysid.flight.storage_notes import FORMAT, FORMAT_VERSION
 from sysid.flight.synchronising import SAMPLE_LIMIT
 from sysid.formats.content import Content
 from sysid.problems import InputError, Notice
+from sysid.signals import CONTROLS, UNITS
 
 _MOST_STEPS = 10 * SAMPLE_LIMIT
 _MOST_TEXT_BYTES = 100_000_000
@@ -47,7 +49,7 @@ def read_hdf5(content: Content) -> Flight:
             if _text(file.attrs.get("format", "")) != FORMAT:
                 cause = "it is HDF5, but not a flight that 'sysid ingest' wrote. Export its columns as a CSV table."
                 raise InputError.about(content.path, cause)
-            check_version(int(file.attrs["version"]), content.path)
+            check_version(int(file.attrs["version"]), content.path, FORMAT_VERSION)
             return _flight(file, content.path.name)
     except InputError:
         raise

@@ -4,15 +4,15 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from sysid.documents import NonNegative, Number, Record, checked
+from sysid.documents import NonNegative, Number, Schema, check_version, checked
 from sysid.flight.flight import Flight, Origin
-from sysid.problems import InputError, Notice
+from sysid.problems import Notice
 
 FORMAT = "sysid-flight"
 FORMAT_VERSION = 1
 
 
-class Notes(Record):
+class Notes(Schema):
     """`uncertainty` is that of each command's times."""
 
     format: Literal["sysid-flight"] = "sysid-flight"
@@ -34,11 +34,6 @@ def notes_of(flight: Flight) -> Notes:
     )
 
 
-def check_version(version: object, path: object) -> None:
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError.about(path, f"its format version, {version}, is newer than this sysid reads. Upgrade sysid.")
-
-
 def read_notes(content: Any, path: object) -> Notes:
-    check_version(content.get("version") if isinstance(content, dict) else None, path)
+    check_version(content.get("version") if isinstance(content, dict) else None, path, FORMAT_VERSION)
     return checked(Notes, content, path)

@@ -7,18 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from sysid.aircraft import Aircraft, Controls
-from sysid.arrays import Array, Mask
+from sysid.aircraft_properties import stated_layout
+from sysid.arrays import Array, Mask, held
 from sysid.constants import SEA_LEVEL_DENSITY
-from sysid.flight import controls as control
 from sysid.flight.airborne import find_airborne
 from sysid.flight.atmosphere import density
 from sysid.flight.attitude import synchronised_attitude, unwrapped
-from sysid.flight.flight import CONTROLS, DEFAULT_RATE, UNITS, Flight, Mark, Origin
+from sysid.flight.controls import as_steps, commanded
+from sysid.flight.flight import DEFAULT_RATE, Flight, Mark, Origin
 from sysid.flight.imu import mounting_of, refer_to_body
 from sysid.flight.resampling import resample
 from sysid.problems import InputError, Notice
-from sysid.sources.recording import ACCELERATIONS, ANGLES, RATES, Mounting, Recording, Series
-from sysid.sources.streams import held
+from sysid.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, UNITS
+from sysid.sources.recording import Mounting, Recording, Series
 
 DURATION_LIMIT = 24 * 3600.0
 SAMPLE_LIMIT = 4_000_000
@@ -59,7 +60,7 @@ def synchronise(
     settings = aircraft.controls if aircraft else Controls()
     deaf = aircraft is not None and not aircraft.air_data.pitot
     sources = {name: s for name, s in recording.signals.items() if len(s.t) > 1 and not (deaf and name in _AIRSPEEDS)}
-    deflections, warnings = control.commanded(recording, settings)
+    deflections, warnings = commanded(recording, settings)
     grid = _grid(recording, sources or deflections, rate)
     mounting = mounting_of(recording, aircraft)
     origins = {name: Origin(series.source, series.rate) for name, series in (sources | deflections).items()}
@@ -69,7 +70,7 @@ def synchronise(
     estimated = recording.mounting.referred and "airborne" in sources
     _add_air(signals, origins, len(grid.t), aircraft, estimated)
     commands = {
-        name: control.as_steps(series, 0.0 if name in sources else recording.output_period, grid.t[-1])
+        name: as_steps(series, 0.0 if name in sources else recording.output_period, grid.t[-1])
         for name, series in deflections.items()
     }
     for name, steps in commands.items():
@@ -89,7 +90,7 @@ def synchronise(
         usable=usable,
         origins={name: origins[name] for name in UNITS if name in signals},
         marks=tuple(Mark(t, text) for t, text in recording.marks),
-        layout=control.layout(recording, settings),
+        layout=stated_layout(settings) or recording.layout,
         lever_arm=mounting.position,
         warnings=(*_damage(recording), *recording.warnings, *warnings, *_low_rates(origins), *left_out),
     )

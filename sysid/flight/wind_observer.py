@@ -8,6 +8,7 @@ from sysid.flight.air_data import flow_of, with_signals
 from sysid.flight.flight import Flight
 from sysid.flight.rotations import rotation_matrix, to_body
 from sysid.problems import InputError
+from sysid.signals import ANGLES, VELOCITIES
 
 # Thesis eq. 3.28, for wind north, east, down and the pitot's scale, at 40 Hz; the measurement's variance is 1.
 _INITIAL_VARIANCE = np.array([1e-2, 1e-2, 1e-6, 1e-4])
@@ -19,8 +20,8 @@ def with_observed_air_data(flight: Flight) -> Flight:
     if missing := [name for name in ("pitot", "psi", "vn", "ve", "vd") if name not in flight]:
         cause = f"the wind observer needs {', '.join(missing)}. Use the whole-flight estimate, which is the default."
         raise InputError.about(flight.name, cause)
-    attitude = rotation_matrix(flight.stack("phi", "theta", "psi"))
-    ground = np.where(flight.airborne[:, None], flight.stack("vn", "ve", "vd"), np.nan)
+    attitude = rotation_matrix(flight.stack(*ANGLES))
+    ground = np.where(flight.airborne[:, None], flight.stack(*VELOCITIES), np.nan)
     rows = np.ascontiguousarray(np.column_stack([attitude[:, :, 0], flight["pitot"]]))
     forward = np.ascontiguousarray(to_body(attitude, ground)[:, 0])
     wind = _observe(rows, forward, _INITIAL_VARIANCE, _DRIFT_PER_SECOND * flight.dt)[:, :3]

@@ -21,6 +21,7 @@ from sysid.formats.padding import end_before_padding
 from sysid.formats.rows import BATCH, MessageLog, Reader, Rows, compact, gather, joined, text_of
 from sysid.formats.scanning import AT, SKIPPED, count_loss, losses
 from sysid.problems import InputError
+from sysid.wording import listed
 
 REDEFINITION_LIMIT = 5000
 
@@ -56,8 +57,7 @@ def read_dataflash(content: Content, wanted: Collection[str] | None = None) -> M
     notes = []
     # A few false headers turn up in any damaged stretch.
     if undefined := np.flatnonzero(scan.undefined > 2).tolist():
-        kinds = ", ".join(map(str, undefined[:8])) + (", ..." if len(undefined) > 8 else "")
-        notes.append(f"{scan.undefined[undefined].sum()} records have no FMT definition (types {kinds}).")
+        notes.append(f"{scan.undefined[undefined].sum()} records have no FMT definition (types {listed(undefined)}).")
     damage = content.damage + losses(scan.state) + Damage(notes=tuple(notes))
     messages = {name: _rows(content.data, parts) for name, parts in scan.found.items()}
     return MessageLog("dataflash", dict(scan.counts), damage, messages)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sysid.wording import counted
+
 
 @dataclass(frozen=True)
 class Damage:
@@ -23,7 +25,7 @@ class Damage:
         return Damage(self.lost_bytes + other.lost_bytes, self.places + other.places, notes)
 
     def __str__(self) -> str:
-        places = "1 place" if self.places == 1 else f"{self.places} places"
+        places = counted(self.places, "place")
         lost = [f"{self.lost_bytes} bytes in {places} were unreadable and are left out."] if self.places else []
         return " ".join([*lost, *self.notes])
 

@@ -12,12 +12,13 @@ from sysid.files import PathLike
 from sysid.formats import table_cells
 from sysid.formats.content import Content, open_content
 from sysid.formats.table_cells import BadCell, is_empty, is_value
-from sysid.formats.table_rows import MAX_COLUMNS, Grid, Row, is_comment, read_grid
+from sysid.formats.table_rows import COLUMN_LIMIT, Grid, Row, is_comment, read_grid
 from sysid.formats.table_units import choices, conversion, split_heading, unit_in
 from sysid.problems import InputError, Notice
+from sysid.wording import quoted
 
-MAX_BYTES = 2_000_000_000
-MAX_CELLS = 200_000_000
+SIZE_LIMIT = 2_000_000_000
+CELL_LIMIT = 200_000_000
 _CELLS_AT_ONCE = 30_000
 _TIME_NAMES = ("t", "time", "timestamp")
 
@@ -75,7 +76,9 @@ class Table:
         """
         column = self.find(name, unit)
         if column is None:
-            raise InputError.about(self.path, f"it has no column '{name}'. Add it, or rename one of {self.listing}.")
+            raise InputError.about(
+                self.path, f"it has no column '{name}'. Add it, or rename one of {self.quoted_names}."
+            )
         if column.values is None:
             raise InputError.about(self.path, column.fault)
         written = written_in or column.unit
@@ -114,8 +117,8 @@ class Table:
         return column.texts if column else {}
 
     @property
-    def listing(self) -> str:
-        return ", ".join(f"'{name:.30}'" for name in self.names[:40]) + (", ..." if len(self.columns) > 40 else "")
+    def quoted_names(self) -> str:
+        return quoted(self.names, 40)
 
 
 def _folded(name: str) -> str:
@@ -138,14 +141,16 @@ def read_table(path: PathLike) -> Table:
 
 def parse_table(content: Content) -> Table:
     path = content.path
-    if len(content.buffer) > MAX_BYTES:
-        raise InputError.about(path, f"it is over {MAX_BYTES / 1e9:g} GB, the limit for a table. Split it.")
+    if len(content.buffer) > SIZE_LIMIT:
+        raise InputError.about(path, f"it is over {SIZE_LIMIT / 1e9:g} GB, the limit for a table. Split it.")
     grid = read_grid(content)
     headings = grid.header.headings
-    if len(headings) > MAX_COLUMNS:
-        raise InputError.about(path, f"it has over {MAX_COLUMNS} columns, the limit. Remove those that are not needed.")
-    if grid.length * len(headings) > MAX_CELLS:
-        raise InputError.about(path, f"it has over {MAX_CELLS / 1e6:g} million cells, the limit. Split it.")
+    if len(headings) > COLUMN_LIMIT:
+        raise InputError.about(
+            path, f"it has over {COLUMN_LIMIT} columns, the limit. Remove those that are not needed."
+        )
+    if grid.length * len(headings) > CELL_LIMIT:
+        raise InputError.about(path, f"it has over {CELL_LIMIT / 1e6:g} million cells, the limit. Split it.")
     skipped: list[int] = []
     rows = _data_rows(grid, path, skipped)
     readers: list[_ColumnReader] = []

@@ -16,10 +16,10 @@ from sysid.formats.table_cells import is_empty, is_value
 from sysid.formats.table_units import is_unit
 from sysid.problems import InputError
 
-MAX_COLUMNS = 2000
-MAX_TITLE_ROWS = 200
-MAX_SHEET_BYTES = 1_000_000_000
-MAX_LINE_LENGTH = 1_000_000
+COLUMN_LIMIT = 2000
+TITLE_ROW_LIMIT = 200
+SHEET_SIZE_LIMIT = 1_000_000_000
+LINE_LENGTH_LIMIT = 1_000_000
 
 # A row's number in its file, and its cells.
 Row = tuple[int, list[str]]
@@ -85,9 +85,9 @@ def _count_lines(content: Content) -> int:
 def _lines(content: Content, encoding: str) -> Iterator[str]:
     name = content.path
     with io.TextIOWrapper(content.open(), encoding, errors="replace") as text:
-        while line := text.readline(MAX_LINE_LENGTH):
-            if len(line) == MAX_LINE_LENGTH:
-                raise InputError.about(name, f"a line is over {MAX_LINE_LENGTH} characters long. Is it a table?")
+        while line := text.readline(LINE_LENGTH_LIMIT):
+            if len(line) == LINE_LENGTH_LIMIT:
+                raise InputError.about(name, f"a line is over {LINE_LENGTH_LIMIT} characters long. Is it a table?")
             # A card that lost power pads the file with zeros.
             yield line.rstrip("\0\x1a")
 
@@ -118,7 +118,7 @@ def _text_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 def _separator_and_header(text: str) -> tuple[str, Header] | None:
     """The separator that gives the widest header. Spaces count only if nothing else does."""
-    lines = text.split("\n")[: MAX_TITLE_ROWS + 10]
+    lines = text.split("\n")[: TITLE_ROW_LIMIT + 10]
     found: list[tuple[str, Header]] = []
     for separator in _SEPARATORS:
         rows: list[list[str]] = []
@@ -137,7 +137,7 @@ def _separator_and_header(text: str) -> tuple[str, Header] | None:
 
 def _find_header(rows: list[list[str]]) -> Header | None:
     """The widest row of names that has numbers below it, with perhaps a row of units between."""
-    filled = [(index, row[: MAX_COLUMNS + 1]) for index, row in enumerate(rows) if _width(row)]
+    filled = [(index, row[: COLUMN_LIMIT + 1]) for index, row in enumerate(rows) if _width(row)]
     best = None
     for place, (index, row) in enumerate(filled):
         if _width(row) <= (_width(best.headings) if best else 1) or _share_of_values(row) > 0.3:
@@ -185,8 +185,8 @@ def _sheet_grid(content: Content, name: object) -> Grid:
 
     # A damaged workbook raises whatever the zip and XML parsers beneath openpyxl raise.
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(content.open()).infolist()) > MAX_SHEET_BYTES:
-            raise InputError.about(name, f"it unpacks to over {MAX_SHEET_BYTES / 1e9:g} GB. Save it as CSV.")
+        if sum(part.file_size for part in zipfile.ZipFile(content.open()).infolist()) > SHEET_SIZE_LIMIT:
+            raise InputError.about(name, f"it unpacks to over {SHEET_SIZE_LIMIT / 1e9:g} GB. Save it as CSV.")
         with warnings.catch_warnings(action="ignore"):
             sheets = openpyxl.load_workbook(content.open(), read_only=True, data_only=True).worksheets
     except InputError:
@@ -198,7 +198,7 @@ def _sheet_grid(content: Content, name: object) -> Grid:
         length = sheet.max_row or 0
         sheet.reset_dimensions()
         rows = _sheet_rows(itertools.islice(sheet.iter_rows(values_only=True), _SHEET_ROWS), name)
-        head = list(itertools.islice(rows, MAX_TITLE_ROWS + 10))
+        head = list(itertools.islice(rows, TITLE_ROW_LIMIT + 10))
         if header := _find_header([cells for _, cells in head]):
             grids[sheet.title] = Grid(header, itertools.chain(head[header.length :], rows), length)
     if not grids:
@@ -213,7 +213,7 @@ def _sheet_rows(rows: Iterable[tuple[object, ...]], name: object) -> Iterator[Ro
     try:
         for number, row in enumerate(rows, start=1):
             # A sheet stores no empty cells at the end of a row, so such a row is whole.
-            width = min(max(width, len(row)), MAX_COLUMNS + 1)
+            width = min(max(width, len(row)), COLUMN_LIMIT + 1)
             yield number, [*map(_sheet_text, row[:width]), *[""] * (width - len(row))]
     except Exception as error:
         raise _bad_workbook(name) from error

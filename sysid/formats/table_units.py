@@ -5,24 +5,23 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from sysid.constants import GRAVITY
+from sysid.constants import FOOT, GRAVITY, POUND_FORCE, SLUG_PER_CUBIC_FOOT
 
 _DEGREE = math.pi / 180
-_FOOT = 0.3048
 
 # For each base unit, the size of the units that convert to it. Spellings are those that `_plain` leaves.
 _SIZES: dict[str, dict[str, float]] = {
     "s": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600},
     "rad": {"rad": 1, "mrad": 1e-3, "deg": _DEGREE, "cdeg": _DEGREE / 100},
     "rad/s": {"rad/s": 1, "1/s": 1, "mrad/s": 1e-3, "deg/s": _DEGREE, "dps": _DEGREE, "cdeg/s": _DEGREE / 100},
-    "m": {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": _FOOT},
+    "m": {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": FOOT},
     "m/s": {
-        **{"m/s": 1, "mps": 1, "cm/s": 1e-2, "mm/s": 1e-3, "ft/s": _FOOT, "fps": _FOOT, "ft/min": _FOOT / 60},
+        **{"m/s": 1, "mps": 1, "cm/s": 1e-2, "mm/s": 1e-3, "ft/s": FOOT, "fps": FOOT, "ft/min": FOOT / 60},
         **{"km/h": 1 / 3.6, "kph": 1 / 3.6, "kmh": 1 / 3.6, "kt": 1852 / 3600, "mph": 0.44704},
     },
-    "m/s2": {"m/s2": 1, "mps2": 1, "cm/s2": 1e-2, "ft/s2": _FOOT, "g": GRAVITY, "mg": GRAVITY / 1000},
-    "N": {"n": 1, "kgf": GRAVITY, "gf": GRAVITY / 1000, "lbf": 4.4482216152605},
-    "kg/m3": {"kg/m3": 1, "slug/ft3": 515.378818},
+    "m/s2": {"m/s2": 1, "mps2": 1, "cm/s2": 1e-2, "ft/s2": FOOT, "g": GRAVITY, "mg": GRAVITY / 1000},
+    "N": {"n": 1, "kgf": GRAVITY, "gf": GRAVITY / 1000, "lbf": POUND_FORCE},
+    "kg/m3": {"kg/m3": 1, "slug/ft3": SLUG_PER_CUBIC_FOOT},
     "1": {"1": 1, "0..1": 1, "0-1": 1, "0/1": 1, "%": 1e-2},
     "W": {"w": 1, "mw": 1e-3, "kw": 1e3},
     "degC": {"degc": 1, "c": 1, "k": 1, "degf": 5 / 9, "f": 5 / 9},

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from sysid.aircraft_properties import differences
 from sysid.model import Derivative, Model
 from sysid.problems import Notice
 from sysid.terms import FACTORS, coefficient_of
@@ -53,10 +54,8 @@ def compare(first: Model, second: Model) -> Comparison:
     warnings = []
     if only_one := sorted(coefficients[0] ^ coefficients[1]):
         warnings.append(Notice("different-terms", f"Only one model has {', '.join(only_one)}; they are left out."))
-    a, b = first.aircraft, second.aircraft
-    sizes = {"span": (a.span, b.span), "area": (a.area, b.area), "chord": (a.mean_chord, b.mean_chord)}
-    if unlike := [key for key, pair in sizes.items() if not math.isclose(*pair, rel_tol=0.01)]:
-        message = f"The models differ in {', '.join(unlike)}, so their coefficients have different scales."
+    if unlike := differences(first.aircraft, second.aircraft):
+        message = f"The models differ in size ({unlike}), so their coefficients have different scales."
         warnings.append(Notice("different-aircraft", f"{message} Fit both with the same geometry."))
     return Comparison(changes, tuple(warnings))
 

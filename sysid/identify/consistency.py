@@ -13,13 +13,7 @@ from sysid.constants import GRAVITY
 from sysid.flight.flight import Flight
 from sysid.flight.rotations import rotation_matrix, to_body
 from sysid.flight.smoothing import gaussian_sum, rate_of_change
-
-GYROS, ACCELEROMETERS, ANGLES, VELOCITY = (
-    ("p", "q", "r"),
-    ("ax", "ay", "az"),
-    ("phi", "theta", "psi"),
-    ("vn", "ve", "vd"),
-)
+from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 
 _SMOOTHING = 0.1
 _LARGEST_SKEW, _FILTER_DELAY, _LONG_ENOUGH = 0.2, 0.04, 20.0
@@ -52,14 +46,14 @@ class Consistency:
 
 
 def check_consistency(flight: Flight, flying: Mask) -> Consistency:
-    gyros, forces = flight.stack(*GYROS), flight.stack(*ACCELEROMETERS)
+    gyros, forces = flight.stack(*RATES), flight.stack(*ACCELERATIONS)
     rates = _attitude_rates(flight)
     gyro_bias, attitude_skew, rate_mismatch = _bias_and_skew(flight, gyros, rates, flying, _GYRO_BIAS)
 
     force_bias, velocity_skew, force_mismatch, accelerometer_skew = np.zeros(3), 0.0, 0.0, 0.0
-    if all(name in flight for name in (*VELOCITY, "psi")):
+    if all(name in flight for name in (*VELOCITIES, "psi")):
         attitude = rotation_matrix(advanced(flight.stack(*ANGLES), attitude_skew / flight.dt))
-        implied = to_body(attitude, rate_of_change(flight.stack(*VELOCITY), flight.dt) - [0, 0, GRAVITY])
+        implied = to_body(attitude, rate_of_change(flight.stack(*VELOCITIES), flight.dt) - [0, 0, GRAVITY])
         force_bias, velocity_skew, force_mismatch = _bias_and_skew(flight, forces, implied, flying, _ACCELEROMETER_BIAS)
         # Attitude and velocity are of one time unless they differ by much. A few seconds cannot show either way.
         if abs(attitude_skew - velocity_skew) < _FILTER_DELAY and flying.sum() * flight.dt > _LONG_ENOUGH:
@@ -91,10 +85,10 @@ def check_consistency(flight: Flight, flying: Mask) -> Consistency:
 def made_consistent(flight: Flight, found: Consistency) -> Flight:
     """The flight without the IMU's biases, and with attitude and velocity on the IMU's time."""
     signals = dict(flight.signals)
-    for name, bias in zip(GYROS + ACCELEROMETERS, [*found.gyro_bias, *found.accelerometer_bias], strict=True):
+    for name, bias in zip(RATES + ACCELERATIONS, [*found.gyro_bias, *found.accelerometer_bias], strict=True):
         if name in signals:
             signals[name] = signals[name] - bias
-    for names, skew in ((ANGLES, found.attitude_skew), (VELOCITY, found.velocity_skew)):
+    for names, skew in ((ANGLES, found.attitude_skew), (VELOCITIES, found.velocity_skew)):
         signals |= {name: advanced(signals[name], skew / flight.dt) for name in names if name in signals}
     return replace(flight, signals=signals)
 
@@ -116,7 +110,7 @@ def _attitude_rates(flight: Flight) -> Array:
         return np.column_stack([np.einsum("ki,ki->k", attitude[:, :, i], turning[:, :, j]) for i, j in axes])
     phi, theta, _ = angles.T
     phi_rate, theta_rate, _ = rate_of_change(angles, flight.dt).T
-    _, q, r = flight.stack(*GYROS).T
+    _, q, r = flight.stack(*RATES).T
     turn = q * np.sin(phi) + r * np.cos(phi)
     return np.column_stack([phi_rate - turn * np.tan(theta), theta_rate * np.cos(phi) + turn * np.sin(phi), r])
 

@@ -7,7 +7,7 @@ from sysid.flight.flight import Steps
 from sysid.identify.records import Record
 from sysid.identify.response import MOVING, OUTPUTS, Command, Window
 from sysid.identify.windows import Span
-from sysid.terms import SURFACES
+from sysid.signals import SURFACES
 
 # Seconds of commands before a window, for the servos to settle on.
 _HISTORY = 1.5
@@ -27,7 +27,7 @@ def cut_window(record: Record, span: Span) -> Window:
                 stride[column] = np.clip(round(0.5 / (flight.dt * flight.origins[signal].rate)), 1, len(t) // 4)
     commands = tuple(
         command_of(column, flight.commands[surface], t)
-        for column, surface in enumerate(SURFACES.values())
+        for column, surface in enumerate(SURFACES)
         if record.has_servos and surface in flight.commands
     )
     start = record.states(slice(span.first, span.first + 2)).mean(axis=0)[:MOVING]

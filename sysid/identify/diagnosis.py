@@ -4,11 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from sysid.aircraft_properties import inertia_of
 from sysid.identify.estimate import Estimate, Task
 from sysid.identify.handbook import typical_derivatives
-from sysid.identify.priors import CONTROL_POWER, SIGNS
+from sysid.identify.priors import SIGNS
 from sysid.problems import Notice
-from sysid.terms import KEY_DERIVATIVES, LONGITUDINAL, SURFACES, coefficient_of
+from sysid.terms import (
+    CONTROL_POWER,
+    KEY_WITH_RUDDER,
+    SURFACE_OF,
+    axis_of,
+    coefficient_of,
+    term_of,
+)
+from sysid.wording import listed
 
 # A key derivative is weak beyond this relative standard error, or this share from its prior.
 _WEAK_ERROR, _WEAK_PRIOR = 0.2, 0.15
@@ -22,7 +31,7 @@ _REMEDY_OF_SURFACE = {
 
 def assumptions(task: Task, names: Sequence[str]) -> Iterator[Notice]:
     """What had to be assumed, and which results depend on it."""
-    inertia = task.aircraft.moments_of_inertia
+    inertia = inertia_of(task.aircraft)
     if inertia.assumed:
         yield Notice(
             "inertia-assumed",
@@ -41,7 +50,7 @@ def assumptions(task: Task, names: Sequence[str]) -> Iterator[Notice]:
     if blind := [record.flight.name for record in task.records if not record.has_pitot]:
         yield Notice(
             "no-pitot",
-            f"There is no airspeed sensor in {_listed(blind)}, so airspeed comes from the ground velocity and a wind "
+            f"There is no airspeed sensor in {listed(blind)}, so airspeed comes from the ground velocity and a wind "
             f"estimated in the turns. Its doubt of {100 * task.airspeed_error():.1f} % counts about twice in every "
             "derivative, and is in the standard errors. Fly full circles in calm air, or fit a pitot.",
         )
@@ -55,7 +64,7 @@ def findings(task: Task, estimate: Estimate, names: Sequence[str]) -> Iterator[N
     untested = [surface for surface in moved if not any(surface in span.surfaces for span in task.spans)]
     weak = [
         name
-        for name in (*KEY_DERIVATIVES, "Cn_dr")
+        for name in KEY_WITH_RUDDER
         if name in names
         and name not in estimate.shared
         and (error[name] > _WEAK_ERROR * abs(value[name]) or prior_weight[name] > _WEAK_PRIOR)
@@ -84,7 +93,7 @@ def set_aside(task: Task, reasons: Mapping[int, str]) -> Notice:
         span, flight = task.spans[index], task.records[task.spans[index].record].flight
         named.append(f"the {span.label} at {flight.t[span.first]:.1f} s in {flight.name} ({reason})")
     remedy = "Look there for a stall, a bump or a change of mode, and fly it again."
-    return Notice("set-aside", f"Set aside: {_listed(named)}. {remedy}")
+    return Notice("set-aside", f"Set aside: {listed(named)}. {remedy}")
 
 
 def collinearity(pairs: Sequence[tuple[str, str, float]], estimate: Estimate) -> Iterator[Notice]:
@@ -92,11 +101,11 @@ def collinearity(pairs: Sequence[tuple[str, str, float]], estimate: Estimate) ->
     relative = dict(zip(estimate.names, estimate.errors / np.maximum(np.abs(estimate.values), 1e-12), strict=True))
     found = {}
     for first, second, correlation in pairs:
-        terms = first.partition("_")[2], second.partition("_")[2]
+        terms = term_of(first), term_of(second)
         doubtful = all(name in SIGNS and relative[name] > _WEAK_ERROR for name in (first, second))
-        if doubtful or all(term in SURFACES for term in terms):
+        if doubtful or all(term in SURFACE_OF for term in terms):
             found[terms] = (
-                " and ".join(SURFACES.get(term, term) for term in terms) + f" (correlation {correlation:.2f})"
+                " and ".join(SURFACE_OF.get(term, term) for term in terms) + f" (correlation {correlation:.2f})"
             )
     if found:
         yield Notice(
@@ -110,13 +119,13 @@ def _weak_excitation(untested: list[str], weak: list[str], moved: list[str]) -> 
     needed = set(untested)
     for name in weak:
         yawing = coefficient_of(name) in ("CY", "Cn") and "rudder" in moved
-        needed.add("elevator" if coefficient_of(name) in LONGITUDINAL else "rudder" if yawing else "aileron")
+        needed.add("elevator" if axis_of(name) == "longitudinal" else "rudder" if yawing else "aileron")
     sentences = []
     if untested:
-        sentences.append(f"No test input on the {_listed(untested)} was found, so ordinary flight had to serve.")
+        sentences.append(f"No test input on the {listed(untested)} was found, so ordinary flight had to serve.")
     if weak:
-        sentences.append(f"The data say little about {_listed(weak)}; see their standard errors and priors.")
-    flights = _listed([remedy for surface, remedy in _REMEDY_OF_SURFACE.items() if surface in needed])
+        sentences.append(f"The data say little about {listed(weak)}; see their standard errors and priors.")
+    flights = listed([remedy for surface, remedy in _REMEDY_OF_SURFACE.items() if surface in needed])
     sentences.append(f"Fly {flights}, in MANUAL and calm air; 'sysid design-inputs' plans them.")
     return Notice("weak-excitation", " ".join(sentences))
 
@@ -141,8 +150,3 @@ def _implausible(name: str, value: float, error: float, bounded: bool) -> Notice
             "the signs of the signals and the IMU's position; if not, check the centre of gravity before flying."
         )
     return Notice("implausible-sign", message)
-
-
-def _listed(names: Sequence[str]) -> str:
-    shown = [*names[:8], f"{len(names) - 8} more"] if len(names) > 9 else list(names)
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -4,7 +4,7 @@ import numpy as np
 
 from sysid.flight.flight import Flight
 from sysid.identify.consistency import Consistency
-from sysid.terms import SURFACES
+from sysid.signals import SURFACES
 
 _GROSS_MISMATCH, _EXPLAINED = 0.4, 0.5
 _SLOW = 8.0
@@ -34,7 +34,7 @@ def sensor_faults(flight: Flight, found: Consistency) -> list[str]:
             "The accelerometers disagree with the attitude and the velocity. Check that az is about -9.8 in level "
             "flight and that vn, ve and vd are north, east and down in m/s, and check [imu] rotation_deg."
         )
-    for surface in SURFACES.values():
+    for surface in SURFACES:
         if surface in flight and np.nanmax(np.abs(flight[surface]), initial=0) > np.pi / 2:
             faults.append(f"The {surface} passes 90 degrees: degrees are taken for radians. Write '{surface} (deg)'.")
     return faults

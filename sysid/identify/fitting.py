@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from sysid.aircraft import Aircraft
+from sysid.aircraft_properties import differences, inertia_of
 from sysid.files import PathLike
 from sysid.identify.balance import Balance
 from sysid.identify.equation_error import equation_error
 from sysid.identify.estimate import Estimate, Task, with_drag
 from sysid.identify.gathering import Logs, gather
 from sysid.identify.handbook import standard_terms
-from sysid.identify.priors import CONTROL_POWER, SIGNS, prior_of
+from sysid.identify.priors import SIGNS, prior_of
 from sysid.identify.records import Record
 from sysid.identify.refinement import refine
 from sysid.identify.regression import Regression
@@ -22,18 +23,15 @@ from sysid.identify.result import FitResult, Stages, result_of
 from sysid.identify.selection import chosen_terms, stepwise_terms
 from sysid.identify.windows import Span, choose_spans, moving_surfaces
 from sysid.model import Model, Servo
-from sysid.problems import InputError
-from sysid.terms import COEFFICIENTS, FACTORS, LATERAL, LONGITUDINAL, coefficient_of
+from sysid.problems import InputError, check_choice
+from sysid.signals import SURFACES
+from sysid.terms import AXES, COEFFICIENTS, CONTROL_POWER, FACTORS, LATERAL, coefficient_of
 
 Method = Literal["auto", "equation-error", "output-error"]
 Axes = Literal["both", "longitudinal", "lateral"]
 
-_COEFFICIENTS_OF = {"both": COEFFICIENTS, "longitudinal": LONGITUDINAL, "lateral": LATERAL}
-_SURFACES_OF = {
-    "both": ("elevator", "aileron", "rudder"),
-    "longitudinal": ("elevator",),
-    "lateral": ("aileron", "rudder"),
-}
+_COEFFICIENTS_OF = {"both": COEFFICIENTS, **AXES}
+_SURFACES_OF = {"both": SURFACES, "longitudinal": ("elevator",), "lateral": ("aileron", "rudder")}
 _CLEARLY = 4.0
 
 
@@ -55,14 +53,14 @@ def fit(
     clean model, when the logs are of the iced aircraft. `terms` names derivatives: `+name` adds one, `-name` removes
     one, and plain names replace those of their coefficient. Raises `InputError` if the logs cannot be used.
     """
-    if method not in ("auto", "equation-error", "output-error") or axes not in _SURFACES_OF:
-        raise ValueError(f"unknown method {method!r} or axes {axes!r}")
-    if baseline:
-        _check_baseline(baseline, aircraft)
+    check_choice("method", method, get_args(Method))
+    check_choice("choice of axes", axes, get_args(Axes))
+    if baseline and (unlike := differences(baseline.aircraft, aircraft)):
+        raise InputError(f"The baseline is of another aircraft ({unlike}). Give this aircraft's clean model.")
     gathered = gather(logs, aircraft, axes != "longitudinal", baseline, merge)
     records = gathered.records
     aircraft = _as_flown(aircraft, records, baseline)
-    surfaces = moving_surfaces(records, _SURFACES_OF["both"])
+    surfaces = moving_surfaces(records, SURFACES)
     spans = _spans(records, [surface for surface in surfaces if surface in _SURFACES_OF[axes]], windows)
 
     names = chosen_terms(_standard_terms("rudder" in surfaces, baseline), terms)
@@ -101,24 +99,12 @@ def fit_campaign(folder: PathLike, aircraft: Aircraft, **options: object) -> dic
     return results
 
 
-def _check_baseline(baseline: Model, aircraft: Aircraft) -> None:
-    other = baseline.aircraft
-    if not np.allclose(
-        [other.span, other.area, other.mean_chord], [aircraft.span, aircraft.area, aircraft.mean_chord], 0.01
-    ):
-        raise InputError(
-            f"The baseline is of another aircraft: its span, area and chord are {other.span:g}, {other.area:g} and "
-            f"{other.mean_chord:g}, not {aircraft.span:g}, {aircraft.area:g} and {aircraft.mean_chord:g}. "
-            "Give this aircraft's clean model."
-        )
-
-
 def _as_flown(aircraft: Aircraft, records: Sequence[Record], baseline: Model | None) -> Aircraft:
     """With the layout from the logs and the inertia spelt out, so that the model file stands alone."""
     layout: str | None = aircraft.controls.layout
     layout = layout or next((r.flight.layout for r in records if r.flight.layout), None)
     aircraft = aircraft.model_copy(update={"controls": aircraft.controls.model_copy(update={"layout": layout})})
-    inertia = aircraft.inertia or (baseline.aircraft if baseline else aircraft).moments_of_inertia
+    inertia = aircraft.inertia or inertia_of(baseline.aircraft if baseline else aircraft)
     return aircraft.model_copy(update={"inertia": inertia})
 
 

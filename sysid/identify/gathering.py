@@ -9,10 +9,11 @@ from pathlib import Path
 from sysid.aircraft import Aircraft
 from sysid.files import PathLike, readable
 from sysid.flight.flight import Flight
-from sysid.flight.loading import find_logs, load_flight
+from sysid.flight.loading import load_flight
 from sysid.identify.records import Record, prepare
 from sysid.model import InputFile, Model
 from sysid.problems import InputError, Notice
+from sysid.sources.finding import find_logs
 
 Logs = PathLike | Flight | Iterable[PathLike | Flight]
 

@@ -3,8 +3,9 @@
 import math
 
 from sysid.aircraft import Aircraft
+from sysid.aircraft_properties import is_tailless
 from sysid.model import Derivative, Model, Servo
-from sysid.terms import FACTORS
+from sysid.terms import FACTORS, coefficient_of
 
 TYPICAL_SERVO = Servo(delay=0.04, lag=0.04, delay_std_error=0.04, lag_std_error=0.04)
 RUDDER_TERMS = ("CY_dr", "Cl_dr", "Cn_dr")
@@ -44,7 +45,7 @@ def typical_derivatives(aircraft: Aircraft) -> dict[str, tuple[float, float]]:
     """The typical value and spread of every derivative that a model can have."""
     aspect = aircraft.span**2 / aircraft.area
     slope = 2 * math.pi * aspect / (2 + math.hypot(aspect, 2))  # Helmbold's lift slope
-    tailless = aircraft._tailless
+    tailless = is_tailless(aircraft)
     static_margin = 0.08 if tailless else 0.16
     # A tail of usual volume, about the root of the wing area behind the centre of gravity.
     pitch_damping = 1.6 if tailless else 4.2 * math.sqrt(aspect)
@@ -59,7 +60,7 @@ def typical_derivatives(aircraft: Aircraft) -> dict[str, tuple[float, float]]:
     # Any other term may change its coefficient about as much as a linear one does, at a typical angle.
     size = {"CL": 1.0, "CD": 0.1, "Cm": 0.1, "CY": 0.05, "Cl": 0.02, "Cn": 0.01}
     return {
-        name: linear.get(name, (0.0, size[name[:2]] * math.prod(_reach(factor) for factor in factors)))
+        name: linear.get(name, (0.0, size[coefficient_of(name)] * math.prod(_reach(factor) for factor in factors)))
         for name, factors in FACTORS.items()
     }
 

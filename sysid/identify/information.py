@@ -17,7 +17,7 @@ from sysid.identify.regression import SHORTEST_LAG
 from sysid.identify.response import MOVING, OUTPUTS, SENSOR, Window, simulate
 from sysid.identify.windows import LEAD, TAIL, cuts
 from sysid.model import Model
-from sysid.terms import SURFACES
+from sysid.signals import SURFACES
 
 # As fitted to autopilot logs in light turbulence, vertical gusts of about 0.3 m/s.
 _LIGHT_TURBULENCE = {
@@ -58,7 +58,7 @@ def maneuver_information(
     clock = np.arange(-LEAD * pace, t[-1] + TAIL * pace, dt)
     steps = {
         column: Steps(np.r_[clock[0] - 1, t], inputs[column] + np.r_[0, commands[surface]], _EDGE_UNCERTAINTY)
-        for column, surface in enumerate(SURFACES.values())
+        for column, surface in enumerate(SURFACES)
         if surface in commands
     }
     airframe = with_terms(plant_of(model), list(model.derivatives))

@@ -9,6 +9,7 @@ from sysid.aircraft import Aircraft
 from sysid.arrays import Array
 from sysid.identify.handbook import typical_derivatives
 from sysid.model import Model
+from sysid.terms import SURFACE_OF, coefficient_of, term_of
 
 # The sign that physics or the conventions demand.
 SIGNS = {
@@ -23,7 +24,6 @@ SIGNS = {
     "Cn_r": -1,
     "Cn_dr": -1,
 }
-CONTROL_POWER = {"elevator": "Cm_de", "aileron": "Cl_da", "rudder": "Cn_dr"}
 
 # Lift, side force and damping always oppose the motion below the stall. Stability may be lost, so it has no bound.
 _BOUNDED = ("CL_alpha", "Cm_q", "CY_beta", "Cl_p", "Cn_r")
@@ -55,13 +55,13 @@ def prior_of(
     for i, name in enumerate(names):
         if name in _BOUNDED:
             lower[i], upper[i] = sorted((_LEAST_SHARE * mean[i], _MOST_SHARE * mean[i]))
-        if name[-3:] in (CONTROL_POWER[surface][-3:] for surface in reversed_surfaces):
+        if SURFACE_OF.get(term_of(name)) in reversed_surfaces:
             mean[i] = -mean[i]
         if baseline and name in baseline.derivatives:
             known = baseline.derivatives[name]
             mean[i] = known.value
             # Ice multiplies drag, so a share of the clean value would be too tight.
-            size = spread[i] if name.startswith("CD") else _CHANGE_OF_SPREAD * spread[i]
+            size = spread[i] if coefficient_of(name) == "CD" else _CHANGE_OF_SPREAD * spread[i]
             spread[i] = np.linalg.norm([_CHANGE_OF_VALUE * known.value, size, known.std_error or 0.0])
     return Prior(tuple(names), mean, spread, lower, upper)
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysid.aircraft import Aircraft
+from sysid.aircraft_properties import speed_at_lift
 from sysid.arrays import Array, Mask, stretches
-from sysid.constants import GRAVITY
 from sysid.dynamics import equations
+from sysid.dynamics.response import INPUT_NAMES
 from sysid.dynamics.servo import deflection
 from sysid.files import readable
 from sysid.flight.air_data import AirData, body_velocity, estimate_air_data
@@ -18,10 +19,8 @@ from sysid.identify.consistency import Consistency, check_consistency, made_cons
 from sysid.identify.faults import sensor_faults
 from sysid.model import Servo
 from sysid.problems import InputError
-from sysid.terms import SURFACES
+from sysid.signals import FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, RATES, SURFACES
 
-LATERAL_SIGNALS = ("ay", "p", "r", "phi", "aileron")
-_LONGITUDINAL_SIGNALS = ("ax", "az", "q", "theta", "elevator")
 # Seconds left out after a launch and before a landing, which obey other forces, in a flight at least this long.
 _BRIEFEST = 1.5
 _LAUNCH, _LANDING, _WHOLE_FLIGHT = 8.0, 5.0, 45.0
@@ -54,12 +53,12 @@ class Record:
 
     def states(self, rows: slice | np.ndarray) -> Array:
         """The state relative to the air. The heading does not matter then, and is zero."""
-        table = self.columns(rows, "airspeed", "alpha", "beta", "p", "q", "r", "phi", "theta")
+        table = self.columns(rows, *FLOW, *RATES, "phi", "theta")
         return np.column_stack([body_velocity(table[:, 0], table[:, 1:3]), table[:, 3:], np.zeros(len(table))])
 
     def inputs(self, rows: slice | np.ndarray) -> Array:
         """The inputs of the physics, with the controls as logged."""
-        controls = self.columns(rows, "elevator", "aileron", "rudder", "throttle", "thrust", "rho")
+        controls = self.columns(rows, *INPUT_NAMES, "rho")
         inputs = np.zeros((len(controls), equations.INPUTS))
         inputs[:, : equations.RHO + 1] = controls
         if not self.has_thrust:
@@ -68,8 +67,8 @@ class Record:
 
     def deflections(self, rows: slice | np.ndarray, servo: Servo) -> Array:
         """Where the elevator, aileron and rudder stood."""
-        table = self.columns(rows, *SURFACES.values())
-        for column, surface in enumerate(SURFACES.values()):
+        table = self.columns(rows, *SURFACES)
+        for column, surface in enumerate(SURFACES):
             if self.has_servos and surface in self.flight.commands:
                 steps = self.flight.commands[surface]
                 moved = deflection(steps.edges, steps.values, servo.delay, servo.lag, self.flight.t[rows].copy())
@@ -91,7 +90,7 @@ def prepare(
     flight: Flight, aircraft: Aircraft, lateral: bool, thrust_known: bool, pitot_scale: float | None = None
 ) -> Record:
     """`thrust_known`: a propulsion model or a fitted curve gives the thrust, so a logged one is not needed."""
-    needed = _LONGITUDINAL_SIGNALS + (LATERAL_SIGNALS if lateral else ())
+    needed = LONGITUDINAL_SIGNALS + (LATERAL_SIGNALS if lateral else ())
     if missing := [name for name in needed if name not in flight]:
         remedy = "Add them" + (", or use --axes longitudinal." if set(missing) <= set(LATERAL_SIGNALS) else ".")
         raise InputError.about(flight.name, f"these signals are missing: {', '.join(missing)}. {remedy}")
@@ -108,13 +107,13 @@ def prepare(
     if not {"airspeed", "alpha"} <= air.flight.signals.keys():
         cause = "it has neither psi, vn, ve and vd, nor airspeed, alpha and beta. Add one of the two sets."
         raise InputError.about(flight.name, cause)
-    signals = air.flight.stack(*needed, "rudder", "throttle", "rho", "airspeed", "alpha", "beta")
+    signals = air.flight.stack(*needed, "rudder", "throttle", "rho", *FLOW)
     sound = flight.usable & np.isfinite(signals).all(axis=1)
     if has_thrust:
         sound &= np.isfinite(flight["thrust"])
     with np.errstate(invalid="ignore"):
         # No wing carries its aircraft at a lift coefficient of 3, and Euler angles fail at the vertical.
-        slowest = np.sqrt(2 * aircraft.mass * GRAVITY / (3 * flight["rho"] * aircraft.area))
+        slowest = speed_at_lift(aircraft, 3.0, 1.0) / np.sqrt(flight["rho"])
         sound &= (air.flight["airspeed"] > slowest) & (np.abs(np.cos(flight["theta"])) > 0.2)
     if sound.sum() * flight.dt < _BRIEFEST:
         cause = (

@@ -13,7 +13,8 @@ from sysid.identify.priors import Prior, correlation_time, posterior
 from sysid.identify.records import Record
 from sysid.identify.windows import Span
 from sysid.model import Servo
-from sysid.terms import COEFFICIENTS, LATERAL, coefficient_of
+from sysid.signals import ACCELERATIONS
+from sysid.terms import COEFFICIENTS, LATERAL, by_coefficient, coefficient_of
 
 SHORTEST_LAG = 0.008
 LONGEST_SERVO = 0.4
@@ -151,17 +152,9 @@ class Regression:
         return filtered - filtered.mean(axis=0) + np.vstack(tables).mean(axis=0)
 
 
-def by_coefficient(names: Sequence[str]) -> dict[str, list[int]]:
-    """Where each coefficient's derivatives stand among the names."""
-    groups: dict[str, list[int]] = {}
-    for i, name in enumerate(names):
-        groups.setdefault(coefficient_of(name), []).append(i)
-    return groups
-
-
 def _part(record: Record, rows: slice, plant: Plant) -> _Part:
     flight, states = record.flight, record.states(rows)
-    accelerations = np.hstack([record.columns(rows, "ax", "ay", "az"), rate_of_change(states[:, 3:6], flight.dt)])
+    accelerations = np.hstack([record.columns(rows, *ACCELERATIONS), rate_of_change(states[:, 3:6], flight.dt)])
     coefficients, variables = observe(plant, states, record.inputs(rows), accelerations)
     offsets = (np.arange(len(states))[3:-3:2, None] - np.arange(len(states))) * flight.dt / record.pace
 

@@ -15,13 +15,13 @@ from sysid.identify.gathering import Gathered, fingerprint
 from sysid.identify.output_error import in_parallel
 from sysid.identify.prediction import Trace, agreement, free_run, trace_of
 from sysid.identify.refinement import Refinement
-from sysid.identify.regression import Regression, by_coefficient
+from sysid.identify.regression import Regression
 from sysid.model import Conditions, Covariance, Derivative, Model, Servo
 from sysid.problems import Notice
-from sysid.terms import LONGITUDINAL, coefficient_of
+from sysid.terms import axis_of, by_coefficient
 
 _WINDOWS_FOR_CROSS_VALIDATION = 4
-_OUTPUTS_OF = {True: ("q", "az"), False: ("p", "r", "ay")}
+_OUTPUTS_OF = {"longitudinal": ("q", "az"), "lateral": ("p", "r", "ay")}
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def result_of(stages: Stages, estimate: Estimate, names: Sequence[str]) -> FitRe
 
 def main_outputs(names: Sequence[str]) -> list[str]:
     """The outputs by which a model with these derivatives is judged."""
-    return list(dict.fromkeys(output for name in names for output in _OUTPUTS_OF[coefficient_of(name) in LONGITUDINAL]))
+    return list(dict.fromkeys(output for name in names for output in _OUTPUTS_OF[axis_of(name)]))
 
 
 def _held_out_traces(task: Task, refinement: Refinement) -> list[Trace]:

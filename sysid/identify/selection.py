@@ -8,10 +8,10 @@ import numpy as np
 from sysid.identify.regression import Equation, Regression
 from sysid.model import Servo
 from sysid.problems import InputError
-from sysid.terms import FACTORS, KEY_DERIVATIVES, coefficient_of, unknown_derivative
+from sysid.terms import FACTORS, KEY_WITH_RUDDER, coefficient_of, unknown_derivative
 
 # Without these an aircraft cannot be trimmed or flown.
-ESSENTIAL = frozenset({*KEY_DERIVATIVES, "CL_0", "CD_0", "Cm_0", "Cn_dr"})
+_ESSENTIAL = frozenset({*KEY_WITH_RUDDER, "CL_0", "CD_0", "Cm_0"})
 # A term matters if it explains this share of its coefficient's spread, however clean or noisy the data.
 _WORTHWHILE = 0.02
 
@@ -32,12 +32,13 @@ def chosen_terms(standard: Sequence[str], wishes: Sequence[str]) -> list[str]:
 def stepwise_terms(regression: Regression, start: Sequence[str], servo: Servo, kept: Sequence[str] = ()) -> list[str]:
     """Add and remove one term at a time while the predicted squared error falls. The drag keeps its polar."""
     variables = {factor for name in start for factor in FACTORS[name]}
-    candidates = [name for name, factors in FACTORS.items() if set(factors) <= variables and name[:2] != "CD"]
+    candidates = [name for name, factors in FACTORS.items() if set(factors) <= variables]
+    candidates = [name for name in candidates if coefficient_of(name) != "CD"]
     terms = {name for name in start if coefficient_of(name) == "CD"}
     for index, equation in regression.equations(candidates, servo).values():
         names = [candidates[i] for i in index]
         present = {i for i, name in enumerate(names) if name in start}
-        fixed = {i for i in present if names[i] in ESSENTIAL or names[i] in kept}
+        fixed = {i for i in present if names[i] in _ESSENTIAL or names[i] in kept}
         terms |= {names[i] for i in _stepwise(equation, present, fixed)}
     return [name for name in FACTORS if name in terms]
 

@@ -18,18 +18,17 @@ from sysid.identify.gathering import Logs, distinct_warnings, fingerprint, gathe
 from sysid.identify.handbook import handbook_model
 from sysid.identify.output_error import in_parallel
 from sysid.identify.prediction import Agreement, Trace, agreement, free_run, trace_of
-from sysid.identify.priors import CONTROL_POWER
 from sysid.identify.regression import SHORTEST_LAG
 from sysid.identify.response import SENSOR
 from sysid.identify.windows import Span, choose_spans, moving_surfaces
 from sysid.model import Model
 from sysid.problems import InputError, Notice
-from sysid.terms import LONGITUDINAL, coefficient_of
+from sysid.terms import AXES, CONTROL_POWER, axis_of
 
 GOOD_R2 = 0.8
 _OUTPUTS_OF = {
-    True: ("q", "theta", "ax", "az", "airspeed", "alpha"),
-    False: ("p", "r", "phi", "ay", "beta"),
+    "longitudinal": ("q", "theta", "ax", "az", "airspeed", "alpha"),
+    "lateral": ("p", "r", "phi", "ay", "beta"),
 }
 _MAIN_OUTPUTS = {"elevator": ("q", "az"), "aileron": ("p",), "rudder": ("r",)}
 
@@ -89,8 +88,8 @@ def validate(
 
 
 def _validate_one(model: Model, aircraft: Aircraft, log: Path | Flight) -> Validation:
-    axes = {coefficient_of(name) in LONGITUDINAL for name in model.derivatives}
-    gathered = gather(log, aircraft, False in axes, model)
+    axes = set(map(axis_of, model.derivatives))
+    gathered = gather(log, aircraft, "lateral" in axes, model)
     record = gathered.records[0]
     surfaces = moving_surfaces([record], [surface for surface, power in CONTROL_POWER.items() if power in model.values])
     spans = choose_spans([record], surfaces, complete=False)
@@ -99,12 +98,8 @@ def _validate_one(model: Model, aircraft: Aircraft, log: Path | Flight) -> Valid
         raise InputError.about(record.flight.name, cause)
 
     # An axis that the model lacks is flown by the handbook's, and is not judged.
-    others = {
-        n: v
-        for n, v in handbook_model(aircraft, True).values.items()
-        if (coefficient_of(n) in LONGITUDINAL) not in axes
-    }
-    values = model.values | others
+    typical = handbook_model(aircraft, rudder=True).values
+    values = model.values | {name: value for name, value in typical.items() if axis_of(name) not in axes}
     airframe = with_terms(build_plant(aircraft, {}, model.thrust), list(values))
 
     sensors = [record.consistency.accelerometer_skew * (sensor == "accelerometer_skew") for sensor in SENSOR]
@@ -115,7 +110,7 @@ def _validate_one(model: Model, aircraft: Aircraft, log: Path | Flight) -> Valid
         return trace_of(record, span, window.measured, free_run(window, airframe, shared))
 
     traces = in_parallel(predicted, spans)
-    outputs = agreement(traces, [output for axis in (True, False) if axis in axes for output in _OUTPUTS_OF[axis]])
+    outputs = agreement(traces, [output for axis in AXES if axis in axes for output in _OUTPUTS_OF[axis]])
     excited = [surface for surface in surfaces if any(surface in span.surfaces for span in spans)]
     tested = tuple(output for surface in excited or surfaces for output in _MAIN_OUTPUTS[surface] if output in outputs)
     warnings = [*gathered.warnings, *_seen_before(model, gathered.paths)]

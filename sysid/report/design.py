@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 from sysid.design import card
 from sysid.design.bands import TELLING_SHARE, Contributions
 from sysid.design.cautions import GRAVE, mode_name
-from sysid.design.envelope import TRAVEL, UNITS, Prediction
+from sysid.design.envelope import LIMIT_UNITS, TRAVEL, Prediction
 from sysid.design.planning import Design
 from sysid.design.precision import TARGET
 from sysid.design.signals import energy_spectrum
@@ -112,7 +112,7 @@ def _responses(design: Design) -> Plot:
             panel.plot(t, prediction.histories[name], color=_colour(prediction), lw=0.9)
             for limit in prediction.bounds[name][name == TRAVEL :]:
                 panel.plot([t[0], t[-1] + 0.5], [limit, limit], color="black", lw=0.8, ls="--")
-        panel.set_ylabel(f"{name},\n{UNITS.get(name, 'deg')}", fontsize=8)
+        panel.set_ylabel(f"{name},\n{LIMIT_UNITS.get(name, 'deg')}", fontsize=8)
     labels = [p.run.name if len(p.run.maneuvers) == 1 else p.run.maneuvers[0].shape for p in shown]
     top = axes[0].secondary_xaxis("top")
     top.set_xticks(starts + lengths / 2, labels, rotation=90, fontsize=7)

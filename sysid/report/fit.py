@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from sysid.aircraft_properties import inertia_of
 from sysid.dynamics.linear import linearise
 from sysid.flight.smoothing import smoothed
 from sysid.identify.equation_error import COLLINEAR, LeastSquares, equation_error
@@ -16,8 +17,10 @@ from sysid.problems import InputError
 from sysid.report.page import Page, Plot, Section, Table
 from sysid.report.plots import BLUE, GREEN, GREY, ORANGE, VERMILION, legend_above, panels, shade
 from sysid.report.traces import residual_plot, trace_plots
-from sysid.report.wording import fit_summary, with_error
-from sysid.terms import KEY_DERIVATIVES, SURFACES, coefficient_of
+from sysid.report.wording import fit_summary
+from sysid.signals import SURFACES
+from sysid.terms import KEY_DERIVATIVES, coefficient_of
+from sysid.wording import with_error
 
 _MOST_FLIGHTS = 6
 _POINTS = 20_000
@@ -137,7 +140,7 @@ def _flight_plot(record: Record, windows: Sequence[dict]) -> Plot:
     speed, controls = axes[0], axes[2]
     speed.plot(t, flight["airspeed"][rows])
     speed.set_ylabel("airspeed (m/s)", fontsize=8)
-    for surface in SURFACES.values():
+    for surface in SURFACES:
         if surface in flight:
             controls.plot(t, np.degrees(flight[surface][rows]), label=surface, linewidth=0.7)
     controls.set_ylabel("command (deg)", fontsize=8)
@@ -220,7 +223,7 @@ def _assumptions(result: FitResult) -> list[str | Table]:
         "attitude late (ms)",
         "velocity late (ms)",
     ]
-    inertia = aircraft.moments_of_inertia
+    inertia = inertia_of(aircraft)
     text = (
         f"Taken as exact: a mass of {aircraft.mass:g} kg; span {aircraft.span:g} m, chord {aircraft.mean_chord:.3g} "
         f"m and area {aircraft.area:g} m²; inertia xx {inertia.xx:.3g}, yy {inertia.yy:.3g}, zz {inertia.zz:.3g} and "

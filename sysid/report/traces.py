@@ -8,6 +8,7 @@ from sysid.identify.prediction import Trace, autocorrelation
 from sysid.identify.response import OUTPUTS
 from sysid.report.page import Plot
 from sysid.report.plots import BLUE, GREY, VERMILION, legend_above, literal, panels
+from sysid.signals import RATES
 
 _MOST_SHOWN, _COLUMNS = 16, 4
 _SHOWN = {
@@ -70,7 +71,7 @@ def residual_plot(traces: Sequence[Trace], outputs: Sequence[str]) -> Plot:
 
 
 def _excited(trace: Trace, outputs: Sequence[str]) -> tuple[str, str]:
-    rates = [rate for rate in ("p", "q", "r") if rate in outputs]
+    rates = [rate for rate in RATES if rate in outputs]
     named = [rate for rate, surface in (("q", "elevator"), ("r", "rudder"), ("p", "aileron")) if surface in trace.label]
     rate = max(set(named) & set(rates) or rates, key=lambda rate: np.std(trace.measured[:, OUTPUTS.index(rate)]))
     return rate, {"p": "r", "q": "az", "r": "ay"}[rate]

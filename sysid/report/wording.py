@@ -4,7 +4,9 @@ import math
 from typing import TYPE_CHECKING
 
 from sysid.model import Derivative, Model
+from sysid.signals import ACCELERATIONS, RATES
 from sysid.terms import FACTORS, LATERAL, LONGITUDINAL
+from sysid.wording import with_error
 
 if TYPE_CHECKING:
     from sysid.identify.comparison import Comparison
@@ -13,15 +15,7 @@ if TYPE_CHECKING:
 Grid = tuple[list[str], list[list[str]]]
 
 MOSTLY_PRIOR = 0.25
-OUTPUT_UNITS = dict.fromkeys(("p", "q", "r"), "rad/s") | dict.fromkeys(("ax", "ay", "az"), "m/s2") | {"airspeed": "m/s"}
-
-
-def with_error(value: float, error: float | None) -> str:
-    """To the second digit of the error."""
-    if not error or not math.isfinite(error):
-        return f"{value:.4g}"
-    decimals = min(max(1 - math.floor(math.log10(error)), 0), 6)
-    return f"{value:.{decimals}f} +- {error:.{decimals}f}"
+OUTPUT_UNITS = dict.fromkeys(RATES, "rad/s") | dict.fromkeys(ACCELERATIONS, "m/s2") | {"airspeed": "m/s"}
 
 
 def derivative_grids(model: Model) -> list[Grid]:

@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sysid.aircraft_properties import is_tailless, travel_of
 from sysid.arrays import Array, Indices
 from sysid.compiled import compiled
-from sysid.constants import GRAVITY
+from sysid.constants import FRAME, GRAVITY
 from sysid.dynamics import equations as eq
 from sysid.dynamics.linear import LinearModel, linearise
 from sysid.dynamics.plant import Plant, plant_of
-from sysid.dynamics.trim import flow_angles, steady_flight, throttle_for, travel_of
+from sysid.dynamics.trim import flow_angles, steady_flight, throttle_for
 from sysid.model import Model
 from sysid.problems import InputError
-from sysid.simulation.scenario import FRAME, Route
+from sysid.signals import SURFACES
+from sysid.simulation.scenario import Route
 
-SURFACES = ("elevator", "aileron", "rudder")
 # What the autopilot sees: the linear model's states, then the climb rate.
 SEEN = ("airspeed", "alpha", "q", "theta", "beta", "p", "r", "phi", "climb")
 _AIRSPEED, _ALPHA, _THETA, _PHI, _CLIMB = 0, 1, 3, 7, 8
@@ -146,8 +147,8 @@ def design_autopilot(model: Model, route: Route, rho: float, closed_loop: bool =
         gains=gains,
         windup=np.array([3, 8, 3]) * _tolerances(float(speeds[-1]))[_INTEGRALS:],
         servo_decay=math.exp(-FRAME / lag),
-        travel=travel_of(model),
-        elevons=model.aircraft.controls.layout == "elevon",
+        travel=travel_of(model.aircraft.controls),
+        elevons=is_tailless(model.aircraft),
         closed_loop=closed_loop,
         state=np.zeros(gains.shape[-1]),
         bias=np.zeros(4),

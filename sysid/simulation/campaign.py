@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
+from sysid.aircraft_properties import travel_of
+from sysid.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
 from sysid.dynamics.linear import LinearModel, linearise
 from sysid.dynamics.response import respond
-from sysid.dynamics.trim import surfaces_of, travel_of
+from sysid.dynamics.trim import surfaces_of
 from sysid.model import Model
-from sysid.simulation.scenario import FRAME, Excitation
+from sysid.simulation.scenario import Excitation
 
 # Each shape's runs of steps, and the product of step and frequency that aims it at a mode.
 _SHAPES = {"doublet": ((1, -1), 2.3), "3211": ((3, -2, 1, -1), 1.6), "121": ((1, -2, 1), 1.8)}
@@ -40,5 +41,5 @@ def _sized(model: Model, linear: LinearModel, surface: str, shape: str, sign: in
     hold = min(max(2 * math.pi / frequency, 2.0), 5.0)
     flown = respond(linear.trim, model.servo, edges, {surface: _TRIAL * unit}, edges[-1] + hold, FRAME)
     usage = max(np.abs(flown[name] - flown[name][0]).max() / limit for name, limit in _LIMITS.items())
-    amplitude = min(_TRIAL / usage, 0.5 * travel_of(model))
+    amplitude = min(_TRIAL / usage, 0.5 * travel_of(model.aircraft.controls))
     return Excitation({surface: sign * amplitude * unit}, edges, linear.trim.airspeed, f"{surface} {shape}", hold)

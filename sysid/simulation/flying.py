@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sysid.aircraft_properties import differences
 from sysid.arrays import Array
-from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
+from sysid.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
 from sysid.dynamics.equations import propeller_thrust
 from sysid.dynamics.plant import plant_with_ice
 from sysid.dynamics.response import INPUT_NAMES, driven_inputs, longest_step
@@ -18,7 +19,7 @@ from sysid.problems import InputError, Notice
 from sysid.simulation.autopilot import ABORT_ATTITUDE, Autopilot, design_autopilot, no_autopilot
 from sysid.simulation.ice import Icing, blended
 from sysid.simulation.inputs import Inputs
-from sysid.simulation.scenario import FRAME, Excitation, PlannedRun, Route, cruise, racetrack, straight
+from sysid.simulation.scenario import Excitation, PlannedRun, Route, cruise, racetrack, straight
 from sysid.simulation.sensors import History, Sensors, Simulation, observe
 from sysid.simulation.stepping import COLUMNS, TICK, TICKS_PER_FRAME, Drive, Surroundings, fly
 from sysid.simulation.turbulence import dryden_gusts
@@ -222,9 +223,8 @@ def _beyond_the_model(t: Array, signals: Mapping[str, Array]) -> tuple[Notice, .
 
 
 def _icing(model: Model, iced: Model | None, icing: Icing | str | None) -> Icing:
-    ours, theirs = model.aircraft, (iced or model).aircraft
-    if not np.allclose([ours.span, ours.area], [theirs.span, theirs.area], rtol=0.01):
-        raise InputError("The iced model has another span or area than the clean one. Give two models of one aircraft.")
+    if iced and (unlike := differences(model.aircraft, iced.aircraft, {"span": 0.01, "area": 0.01})):
+        raise InputError(f"The clean and the iced model differ in size ({unlike}). Give two models of one aircraft.")
     if iced is None and icing is not None:
         raise InputError("Icing needs an iced model to move towards. Give one with --iced.")
     return Icing.parse(icing) if isinstance(icing, str) else icing or Icing.constant(0.0 if iced is None else 1.0)

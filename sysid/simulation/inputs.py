@@ -6,13 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array
+from sysid.arrays import Array, filled_forward
+from sysid.dynamics.response import INPUT_NAMES
 from sysid.files import PathLike
 from sysid.flight.flight import DEFAULT_RATE
 from sysid.formats.table import read_table
 from sysid.problems import InputError, Notice
+from sysid.signals import UNITS
+from sysid.wording import quoted
 
-_UNITS = {"elevator": "rad", "aileron": "rad", "rudder": "rad", "throttle": "1", "thrust": "N"}
+_UNITS = {name: UNITS[name] for name in INPUT_NAMES}
 # Offsets beyond these can only be degrees or per cent.
 _LARGEST = {"rad": (math.radians(50), "deg"), "1": (1.0, "%")}
 
@@ -45,12 +48,11 @@ def load_inputs(path: PathLike) -> Inputs:
     table = read_table(path)
     found = {name: column for name, unit in _UNITS.items() if (column := table.find(name, unit))}
     if not found:
-        cause = f"it has none of the columns {', '.join(_UNITS)}. Rename one of {table.listing}."
+        cause = f"it has none of the columns {', '.join(_UNITS)}. Rename one of {table.quoted_names}."
         raise InputError.about(path, cause)
     t, offsets, causes = table.time(), {}, []
     for name in found:
-        values = np.concatenate([[0.0], table.values(name, _UNITS[name])])
-        offsets[name] = values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.size)))][1:]
+        offsets[name] = filled_forward(np.r_[0.0, table.values(name, _UNITS[name])])[1:]
         limit, likely_unit = _LARGEST.get(_UNITS[name], (1e9, "N"))
         if (largest := np.abs(offsets[name]).max()) > limit:
             remedy = f"Correct it, or give its unit in the header, as in '{name} ({likely_unit})'."
@@ -58,6 +60,6 @@ def load_inputs(path: PathLike) -> Inputs:
     if causes:
         raise InputError.about(path, *causes)
     used = {column.heading for column in (*found.values(), table.find(table.time_name, "s")) if column}
-    others = [f"'{column.heading:.30}'" for column in table.columns if column.heading not in used]
-    message = f"These columns are no inputs and were left out: {', '.join(others[:20])}."
+    others = [column.heading for column in table.columns if column.heading not in used]
+    message = f"These columns are no inputs and were left out: {quoted(others)}."
     return Inputs(t, offsets, (*table.warnings, *[Notice("unused-columns", message)] * bool(others)))

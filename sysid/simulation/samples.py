@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sysid.files import PathLike, replacing
 from sysid.problems import InputError
+from sysid.wording import listed
 
 
 def copy_samples(folder: PathLike) -> tuple[Path, ...]:
@@ -24,8 +25,8 @@ def copy_samples(folder: PathLike) -> tuple[Path, ...]:
         present = (path.relative_to(target) for path in (target / kind).rglob("[!.]*") if path.is_file())
         clashes += [name for name in present if name not in names]
     if clashes:
-        listed = ", ".join(name.as_posix() for name in sorted(clashes)[:5])
-        cause = f"it holds files of its own that the samples would replace or be fitted with: {listed}."
+        own = listed(name.as_posix() for name in sorted(clashes))
+        cause = f"it holds files of its own that the samples would replace or be fitted with: {own}."
         raise InputError.about(folder, f"{cause} Name another folder.")
     for name in new:
         with replacing(target / name) as partial:

@@ -9,9 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.constants import GRAVITY
+from sysid.constants import FRAME, GRAVITY
 
-FRAME = 0.02
 _TESTS_PER_LEG = 3
 _RACETRACK_BANK = math.radians(30)
 _ACCELERATION = 0.03 * GRAVITY

@@ -10,8 +10,9 @@ from sysid.aircraft import Aircraft
 from sysid.arrays import Array
 from sysid.dynamics.servo import deflection
 from sysid.files import PathLike, replacing
-from sysid.flight.flight import CONTROLS, UNITS, Flight, Mark, Origin, Steps
+from sysid.flight.flight import Flight, Mark, Origin, Steps
 from sysid.problems import Notice
+from sysid.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, UNITS, VELOCITIES
 
 _DRIFT_TIME = 5.0
 _USUAL_VANE_NOISE = 0.004
@@ -125,10 +126,10 @@ def _measured(
         white[1:] /= math.sqrt(math.tanh((t[1] - t[0]) / (2 * _DRIFT_TIME)))
         return truth[name] + deflection(t, white, 0.0, _DRIFT_TIME, t)
 
-    signals = {name: noisy(name, sensors.gyro_noise, sensors.gyro_bias) for name in "pqr"}
-    signals |= {n: noisy(n, sensors.accelerometer_noise, sensors.accelerometer_bias) for n in ("ax", "ay", "az")}
-    signals |= {name: drifting(name, sensors.attitude_error) for name in ("phi", "theta", "psi")}
-    signals |= {name: drifting(name, sensors.velocity_error) for name in ("vn", "ve", "vd")}
+    signals = {name: noisy(name, sensors.gyro_noise, sensors.gyro_bias) for name in RATES}
+    signals |= {n: noisy(n, sensors.accelerometer_noise, sensors.accelerometer_bias) for n in ACCELERATIONS}
+    signals |= {name: drifting(name, sensors.attitude_error) for name in ANGLES}
+    signals |= {name: drifting(name, sensors.velocity_error) for name in VELOCITIES}
     signals |= {"height": drifting("height", sensors.height_error), "rho": truth["rho"]}
     if aircraft.air_data.pitot:
         start, end, share = sensors.pitot_blockage or (0.0, 1.0, 1.0)

@@ -7,19 +7,18 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.compiled import compiled
+from sysid.constants import FRAME
 from sysid.dynamics import equations as eq
 from sysid.dynamics.equations import motion
 from sysid.dynamics.integration import runge_kutta_step
 from sysid.dynamics.plant import Plant
+from sysid.dynamics.response import INPUT_NAMES, RESULT_NAMES
+from sysid.signals import ANGLES, RATES, WINDS
 from sysid.simulation.autopilot import SEEN, Autopilot, steer
-from sysid.simulation.scenario import FRAME
 
 TICK = 0.005
 TICKS_PER_FRAME = round(FRAME / TICK)
-COLUMNS = (
-    *("p", "q", "r", "phi", "theta", "psi", "ax", "ay", "az", "airspeed", "alpha", "beta", "vn", "ve", "vd"),
-    *("elevator", "aileron", "rudder", "throttle", "thrust", "rho", "wind_n", "wind_e", "wind_d"),
-)
+COLUMNS = (*RATES, *ANGLES, *RESULT_NAMES, *INPUT_NAMES, "rho", *WINDS)
 _WIDTH, _SEEN = len(COLUMNS), len(SEEN)
 # An autopilot has no vanes. It knows the wind only as its mean over about this many seconds.
 _WIND_MEMORY = 3.0

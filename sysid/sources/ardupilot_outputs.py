@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysid.aircraft_properties import layout_of
 from sysid.problems import Notice
 from sysid.sources.ardupilot_old_mixers import undo_old_mixers
-from sysid.sources.mixing import Rigging, flaps_out, layout_of, mean_of, unmix
+from sysid.sources.mixing import Rigging, flaps_out, mean_of, unmix
 from sysid.sources.parameters import Parameters
 from sysid.sources.recording import Exclusion, Series
 from sysid.sources.streams import blend, exclusions, paired, scaled

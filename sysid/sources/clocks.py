@@ -7,6 +7,7 @@ import numpy as np
 from sysid.arrays import Array, Indices, Mask
 from sysid.compiled import compiled
 from sysid.problems import Notice
+from sysid.wording import listed
 
 # Stamps further apart than this are not neighbours.
 _JUMP = 10.0
@@ -67,7 +68,7 @@ class Timeline:
         return max(float(placed[-1] - placed[0] - pauses.sum()), 0.0) if len(placed) else 0.0
 
     def restart_warnings(self) -> list[Notice]:
-        shifts = ", ".join(f"{shift:.3f} s" for shift in self.shifts[1:6]) + (", ..." if len(self) > 6 else "")
+        shifts = listed(f"{shift:.3f} s" for shift in self.shifts[1:])
         message = f"The log holds {len(self)} boots. Later ones follow the first, their clocks advanced by {shifts}."
         return [Notice("restarted", message)] if len(self) > 1 else []
 

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysid.arrays import Array
+from sysid.arrays import Array, held
 from sysid.formats.rows import MessageLog, Rows
 from sysid.problems import Notice
+from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources import ardupilot
 from sysid.sources.ardupilot_outputs import rigging
 from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
-from sysid.sources.recording import ACCELERATIONS, ANGLES, RATES, VELOCITIES, Mounting, Recording, Series
-from sysid.sources.streams import Stream, first_found, held, launch_time, meaningful, plausible
+from sysid.sources.recording import Mounting, Recording, Series
+from sysid.sources.streams import Stream, first_found, launch_time, meaningful, plausible
 
 # Before 4.1 each sensor had a name of its own; since then they share the first, and differ in an instance field.
 _INSTANCES = {

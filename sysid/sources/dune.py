@@ -8,23 +8,15 @@ import numpy as np
 
 from sysid.aircraft import Dune
 from sysid.constants import GRAVITY
-from sysid.documents import suggestion
 from sysid.formats.log import Damage, Log
 from sysid.formats.lsf import LsfLog
 from sysid.formats.rows import Rows, joined
 from sysid.problems import InputError, Notice
+from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources.clocks import Timeline, even_out
-from sysid.sources.recording import (
-    ACCELERATIONS,
-    ANGLES,
-    RATES,
-    VELOCITIES,
-    Mounting,
-    Recording,
-    Series,
-    usual_interval,
-)
+from sysid.sources.recording import Mounting, Recording, Series, usual_interval
 from sysid.sources.streams import Stream, meaningful, plausible, sink_corrected
+from sysid.wording import quoted, suggestion
 
 _STATES = ("EstimatedState", "ExternalNavData")
 _PULSES = ("PWM", "SetPWM")
@@ -274,7 +266,7 @@ def _remedies(drivers: Iterable[str], driver: str | None, outputs: dict[int, Ser
             f"'{driver}' logs PWM on channels {', '.join(map(str, outputs))}, and a DUNE log does not say what they"
             " drive. Give each surface's channel and calibration under [controls] in the aircraft file."
         )
-    elif labels := ", ".join(f"'{label}'" for label in drivers):
+    elif labels := quoted(drivers):
         controls = (
             f"PWM comes from {labels}, which may be the pilot's sticks or the servos. Name the servos' entity as"
             " [dune] outputs in the aircraft file, and calibrate the surfaces under [controls]."

@@ -7,6 +7,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.problems import Notice
+from sysid.signals import CONTROLS
 from sysid.sources.recording import Exclusion, Series
 from sysid.sources.streams import blend, exclusions, paired
 
@@ -39,17 +40,7 @@ def unmix(surfaces: Mapping[str, Series]) -> dict[str, Series]:
         controls["rudder"] = blend(surfaces["left_vtail"], surfaces["right_vtail"], -1)
     if "left_aileron" in surfaces and "right_aileron" in surfaces:
         controls["aileron"] = blend(surfaces["left_aileron"], surfaces["right_aileron"], -1)
-    return controls | {
-        name: surfaces[name] for name in ("elevator", "aileron", "rudder", "throttle") if name in surfaces
-    }
-
-
-def layout_of(surfaces: Mapping[str, object]) -> str | None:
-    if "left_elevon" in surfaces and "right_elevon" in surfaces:
-        return "elevon"
-    if "left_vtail" in surfaces and "right_vtail" in surfaces:
-        return "vtail"
-    return "conventional" if "elevator" in surfaces else None
+    return controls | {name: surfaces[name] for name in CONTROLS if name in surfaces}
 
 
 def mean_of(outputs: list[Series], combine: Callable[..., Array] = np.mean) -> Series:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.sources.streams import held
+from sysid.arrays import Array, held
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from sysid.formats.log import Log
 from sysid.formats.rows import Rows
 from sysid.formats.ulog import ULog
 from sysid.problems import Notice
+from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources import px4_controls
 from sysid.sources.parameters import Parameters
 from sysid.sources.px4_controls import topic
-from sysid.sources.recording import ACCELERATIONS, ANGLES, RATES, VELOCITIES, Exclusion, Mounting, Recording, Series
+from sysid.sources.recording import Exclusion, Mounting, Recording, Series
 from sysid.sources.streams import Stream, euler_angles, exclusions, first_found, launch_time, meaningful, plausible
 from sysid.sources.tlog import VEHICLES
 

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sysid.aircraft_properties import layout_of
 from sysid.formats.rows import Rows
 from sysid.formats.ulog import ULog
 from sysid.problems import Notice
-from sysid.sources.mixing import Rigging, flaps_out, layout_of, mean_of, unmix
+from sysid.signals import CONTROLS
+from sysid.sources.mixing import Rigging, flaps_out, mean_of, unmix
 from sysid.sources.recording import Series
 from sysid.sources.streams import Stream, paired, scaled
 
@@ -53,7 +55,7 @@ def rigging(log: ULog, parameters: Mapping[str, float], vtol: bool, tailsitter: 
     # A tailsitter's demands are about the axes of its hover.
     asked = {} if tailsitter else _before_mixing(log, vtol)
     demands = {}
-    for name in ("elevator", "aileron", "rudder", "throttle"):
+    for name in CONTROLS:
         found = [controls[name] for controls in (*map(unmix, allocated), asked) if name in controls]
         if found:
             fast = next(series for series in found if series.rate >= 0.6 * max(s.rate for s in found))

@@ -19,6 +19,7 @@ from sysid.sources import dataflash, dune, px4
 from sysid.sources.finding import dune_file, find_logs
 from sysid.sources.recording import Recording
 from sysid.sources.tlog import tlog_recording
+from sysid.wording import listed
 
 
 def open_log(path: PathLike) -> list[Content]:
@@ -30,7 +31,7 @@ def open_log(path: PathLike) -> list[Content]:
     if logs == [start] and not dune_file(start):
         logs = [folder for folder in sorted(start.iterdir()) if dune_file(folder)]
     if len(logs) > 1 and not all(map(dune_file, logs)):
-        names = ", ".join(log.name for log in logs[:4]) + (", ..." if len(logs) > 4 else "")
+        names = listed((log.name for log in logs), 4)
         raise InputError.about(path, f"this folder holds {len(logs)} logs ({names}). Name one of them.")
     if len(logs) == 1 and logs != [start]:
         return open_log(logs[0])

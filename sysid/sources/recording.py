@@ -13,11 +13,6 @@ from sysid.problems import Notice
 
 Values = NDArray[np.floating]
 
-ACCELERATIONS = ("ax", "ay", "az")
-RATES = ("p", "q", "r")
-ANGLES = ("phi", "theta", "psi")
-VELOCITIES = ("vn", "ve", "vd")
-
 
 def usual_interval(t: Array) -> float:
     """The usual time between samples; over four at a time if there are enough, since they may come in bunches."""

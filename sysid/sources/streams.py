@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array, Mask
+from sysid.arrays import Array, Mask, stretches
 from sysid.formats.rows import BATCH, Rows
 from sysid.problems import Notice
+from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources.clocks import sound_stamps
-from sysid.sources.recording import ACCELERATIONS, ANGLES, RATES, VELOCITIES, Exclusion, Series, Values
+from sysid.sources.recording import Exclusion, Series, Values
 
 # Beyond any sensor's range, so a value outside is a corrupt record or a sensor that is not there.
 _RANGES = {
@@ -88,11 +89,6 @@ def first_found(*sources: Callable[[], dict[str, Series]]) -> dict[str, Series]:
     return next(filter(None, (source() for source in sources)), {})
 
 
-def held(t: Array, values: Array, at: Array) -> Array:
-    """The value last seen at each time; the first one holds before it, too."""
-    return values[np.maximum(np.searchsorted(t, at, side="right") - 1, 0)]
-
-
 def paired(first: Series, second: Series) -> Array:
     """The second's values at the first's times. The nearest is taken, as one cycle's messages may differ in stamp."""
     if first.t is second.t:
@@ -113,9 +109,8 @@ def scaled(series: Series, factor: float, offset: float = 0.0) -> Series:
 
 def exclusions(t: Array, active: Mask, reason: str) -> list[Exclusion]:
     """The stretches in which a condition holds, each until the next sample."""
-    edges = np.flatnonzero(np.diff(active, prepend=False, append=False))
-    times = np.append(t, np.inf)[edges].tolist()
-    return [Exclusion(start, end, reason) for start, end in zip(times[::2], times[1::2], strict=True)]
+    times = np.append(t, np.inf)
+    return [Exclusion(float(times[rows.start]), float(times[rows.stop]), reason) for rows in stretches(active)]
 
 
 def launch_time(signals: Mapping[str, Series]) -> float:

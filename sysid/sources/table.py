@@ -83,9 +83,9 @@ def _sources(table: Table, renamed: dict[str, Column]) -> tuple[dict[str, Column
             if name in sources:
                 remarks.append(Notice("column-unmapped", f"{cause} Column '{usual}' is read as it stands."))
             else:
-                causes.append(f"{cause} Correct it to one of {table.listing}.")
+                causes.append(f"{cause} Correct it to one of {table.quoted_names}.")
     if "t" not in sources and "t" not in renamed:
-        causes.append(f"{_absence('t', sources)} It has {table.listing}.")
+        causes.append(f"{_absence('t', sources)} It has {table.quoted_names}.")
     if causes:
         raise InputError.about(table.path, *causes)
     return sources, remarks

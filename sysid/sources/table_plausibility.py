@@ -6,7 +6,8 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.constants import GRAVITY
-from sysid.sources.recording import ACCELERATIONS, ANGLES, RATES
+from sysid.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, SURFACES
+from sysid.wording import quoted
 
 # What nine samples in ten of a flight stay under, in radians and rad/s.
 _USUAL = {"alpha": 0.8, "beta": 0.8, "p": 12.0, "q": 5.0, "r": 4.0, "elevator": 0.7, "aileron": 0.7, "rudder": 0.8}
@@ -46,12 +47,11 @@ def speed_of(values: Mapping[str, Array]) -> Array:
 
 
 def _cause(names: list[str], columns: list[str], unit: str) -> str:
-    listed = ", ".join(f"'{column}'" for column in columns)
     if unit == "pulse":
-        return f"{listed}: these look like pulse widths. Convert surfaces to radians and throttle to 0..1."
+        return f"{quoted(columns)}: these look like pulse widths. Convert surfaces to radians and throttle to 0..1."
     return (
-        f"{listed}: the values are implausible in SI units and radians, and look like {unit}. State each unit in the"
-        f" header, as in '{columns[0]} ({unit})', or in the aircraft file:"
+        f"{quoted(columns)}: the values are implausible in SI units and radians, and look like {unit}. State each"
+        f" unit in the header, as in '{columns[0]} ({unit})', or in the aircraft file:"
         f' [columns] {names[0]} = {{ name = "{columns[0]}", unit = "{unit}" }}.'
     )
 
@@ -62,7 +62,7 @@ def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
     moving = ~(speed < 0.5 * _level(speed, 90))
     doubts = {}
     for name in _USUAL.keys() & values.keys():
-        surface = name in ("elevator", "aileron", "rudder")
+        surface = name in SURFACES
         if _level(values[name][moving], 90) > _USUAL[name] or (
             surface and _level(values[name][moving], 99) > _LARGEST_DEFLECTION
         ):
@@ -74,7 +74,7 @@ def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
         doubts |= {name: "deg" for name in ("phi", "psi") if name in values and _level(values[name], 99) > 6.3}
     if "throttle" in values and _level(values["throttle"], 99) > 1.5:
         doubts["throttle"] = "%"
-    for name in ("elevator", "aileron", "rudder", "throttle"):
+    for name in CONTROLS:
         if name in values and 700 < _level(values[name], 50) < 2300:
             doubts[name] = "pulse"
     if "az" in values:

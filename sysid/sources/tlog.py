@@ -7,11 +7,12 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.constants import GRAVITY
 from sysid.formats.rows import MessageLog, Rows
+from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources import ardupilot
 from sysid.sources.ardupilot_outputs import rigging
 from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
-from sysid.sources.recording import ACCELERATIONS, ANGLES, RATES, VELOCITIES, Mounting, Recording, Series
+from sysid.sources.recording import Mounting, Recording, Series
 from sysid.sources.streams import Stream, first_found, launch_time, sink_corrected
 
 _CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT", "RAW_IMU", "SCALED_IMU", "HIGHRES_IMU", "SERVO_OUTPUT_RAW")

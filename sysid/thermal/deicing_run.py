@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array, Mask
+from sysid.arrays import Array, Mask, filled_forward
 from sysid.files import PathLike
 from sysid.formats.table import Table, read_table
 from sysid.problems import InputError, Notice
 from sysid.thermal import readings
 
-MAX_ZONES = 64
+ZONE_LIMIT = 64
 # A heater counts as on above this share of its usual power.
 ON_SHARE = 0.1
 # Shorter pauses are pulse-width modulation, not the end of a cycle.
@@ -71,9 +71,11 @@ def load_deicing_run(path: PathLike, labelled: bool) -> DeicingRun:
     causes = readings.missing_columns(table, {table.time_name: "s", "T_ambient": "degC"})
     zones = [zone for zone in heaters if f"T_{zone}" in table and zone.lower() != "ambient"]
     if not zones:
-        causes.append(f"it has no pair of columns T_<zone> and P_<zone>. Add them, or rename some of {table.listing}.")
-    if len(heaters) > MAX_ZONES:
-        causes.append(f"it has over {MAX_ZONES} heaters, the limit. Split it.")
+        causes.append(
+            f"it has no pair of columns T_<zone> and P_<zone>. Add them, or rename some of {table.quoted_names}."
+        )
+    if len(heaters) > ZONE_LIMIT:
+        causes.append(f"it has over {ZONE_LIMIT} heaters, the limit. Split it.")
     if len(table) < 20:
         causes.append(f"it has only {len(table)} rows. Record the whole heating cycle, at 5 Hz or more.")
     if labelled:
@@ -142,7 +144,7 @@ def _power(table: Table, name: str) -> Array:
     if np.nanmax(np.abs(values)) > 1e9:
         raise InputError.about(table.path, f"'{name}' goes beyond 1e9 W. Correct it, or leave those cells empty.")
     values[0] = np.nan_to_num(values[0])
-    return np.maximum(readings.held(values), 0.0)
+    return np.maximum(filled_forward(values), 0.0)
 
 
 def _labels(table: Table, name: str) -> Mask:
@@ -151,4 +153,4 @@ def _labels(table: Table, name: str) -> Mask:
         cause = f"line {table.lines[odd.argmax()]} has {values[odd.argmax()]:g} in '{name}'."
         raise InputError.about(table.path, f"{cause} Write 0 with ice, and 1 once it has shed.")
     values[0] = np.nan_to_num(values[0])
-    return readings.held(values) == 1
+    return filled_forward(values) == 1

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sysid.arrays import Array, Mask, stretches
+from sysid.arrays import Array, Mask, filled_forward, stretches
 from sysid.files import PathLike, replacing
 from sysid.formats.table import Table, read_table
 from sysid.problems import InputError, Notice
@@ -14,6 +14,7 @@ from sysid.thermal import readings
 from sysid.thermal.conduction import Mesh, mesh_of, steady_rise
 from sysid.thermal.probe import REYNOLDS_POWER, Probe
 from sysid.thermal.probe_filter import TIP_POWER, Track, track
+from sysid.wording import quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +58,7 @@ class PitotIcing:
     @property
     def events(self) -> list[tuple[float, float]]:
         """The start and end of each spell of ice."""
-        spells = stretches(readings.held(self.iced) == 1)
+        spells = stretches(filled_forward(self.iced) == 1)
         first = np.isfinite(self.iced).argmax()
         return [(float(self.t[max(spell.start, first)]), float(self.t[spell.stop - 1])) for spell in spells]
 
@@ -128,7 +129,7 @@ def _sensor_columns(table: Table, probe: Probe) -> list[str]:
     causes = readings.missing_columns(table, {table.time_name: "s", **dict.fromkeys(["T_recovery", *names], "degC")})
     if extra := [name for name in table.names if re.fullmatch(r"(?i)t_\d+", name) and name.upper() not in names]:
         causes.append(
-            f"the probe file places {count} sensors, T_1 to T_{count}, but the run also has {readings.listed(extra)}. "
+            f"the probe file places {count} sensors, T_1 to T_{count}, but the run also has {quoted(extra)}. "
             "List one place in 'sensors' for each column, and number the columns from T_1."
         )
     if len(table) < 10:
@@ -145,7 +146,7 @@ def _heater(table: Table) -> Array:
     if not (np.isfinite(share).any() and np.nanmin(share) >= 0 and np.nanmax(share) <= 2):
         cause = "'heater' should be the share of the probe file's heating that is on, from 0 to 1."
         raise InputError.about(table.path, f"{cause} Correct it, head it 'heater (%)', or remove it.")
-    return readings.held(share)
+    return filled_forward(share)
 
 
 def _refuse_cold(table: Table, probe: Probe, rise: Array, heater: Array) -> None:
@@ -185,7 +186,7 @@ def _flag(probe: Probe, ratio: Array, std: Array) -> Array:
     iced: Mask = (ratio < alarm) & (ratio + _ALARM_SIGMAS * std < 1)
     clean: Mask = (ratio - std > alarm) & (std < (1 - alarm) / 2)
     decided = np.logical_or.accumulate(iced | clean) & np.isfinite(ratio)
-    return np.where(decided, readings.held(np.where(iced, 1.0, np.where(clean, 0.0, np.nan))), np.nan)
+    return np.where(decided, filled_forward(np.where(iced, 1.0, np.where(clean, 0.0, np.nan))), np.nan)
 
 
 def _separation_notices(probe: Probe, mesh: Mesh, found: Track, t: Array) -> list[Notice]:

@@ -4,16 +4,17 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sysid.documents import NonNegative, Number, Positive, Record, checked, read_toml
+from sysid.documents import NonNegative, Number, Positive, Schema, checked, read_toml
 from sysid.files import PathLike
+from sysid.wording import listed
 
-MAX_SENSORS, MAX_SECTIONS = 500, 100
+SENSOR_LIMIT, SECTION_LIMIT = 500, 100
 # Nu = 0.029 Re^0.8 Pr^0.43 over the probe's length: eq. 8 of the paper named in docs/pitot-icing.md.
 REYNOLDS_POWER = 0.8
 _NUSSELT_FACTOR, _PRANDTL_POWER = 0.029, 0.43
 
 
-class Air(Record):
+class Air(Schema):
     """W/mK, m²/s, and the Prandtl number. The bounds catch other units."""
 
     conductivity: Annotated[Number, Field(gt=1e-3, lt=1)]
@@ -21,7 +22,7 @@ class Air(Record):
     prandtl: Annotated[Number, Field(gt=0.1, lt=10)]
 
 
-class Section(Record):
+class Section(Schema):
     """m, m² of metal, m, W/mK, J/m³K and W/m³. The bounds catch millimetres, and a capacity by the kilogram."""
 
     length: Annotated[Number, Field(gt=1e-6, lt=2)]
@@ -32,7 +33,7 @@ class Section(Record):
     heating: Annotated[NonNegative, Field(lt=1e11)] = 0.0
 
 
-class Tip(Record):
+class Tip(Schema):
     """The clean tip's W/m²K at an airspeed, and the share of it below which the tip counts as iced."""
 
     clean_h: Positive
@@ -40,20 +41,20 @@ class Tip(Record):
     alarm_ratio: Annotated[Number, Field(gt=0, lt=1)]
 
 
-class Probe(Record):
+class Probe(Schema):
     """`sensors` are metres from the tip, in the order of the columns `T_1`...; `noise` is their scatter in K."""
 
-    sensors: Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_SENSORS)]
+    sensors: Annotated[tuple[Number, ...], Field(min_length=1, max_length=SENSOR_LIMIT)]
     noise: Annotated[Number, Field(ge=1e-3, lt=100)]
     air: Air
-    section: Annotated[tuple[Section, ...], Field(min_length=1, max_length=MAX_SECTIONS)]
+    section: Annotated[tuple[Section, ...], Field(min_length=1, max_length=SECTION_LIMIT)]
     tip: Tip
 
     @model_validator(mode="after")
     def _can_work(self) -> Self:
         causes = []
         if outside := [(n, x) for n, x in enumerate(self.sensors, 1) if not 0 <= x <= self.length * (1 + 1e-9)]:
-            which = ", ".join(f"T_{number} at {place:g} m" for number, place in outside[:5])
+            which = listed(f"T_{number} at {place:g} m" for number, place in outside)
             causes.append(
                 f"'sensors' lie outside the probe, which is {self.length:g} m long: {which}. "
                 "Give metres from the tip, and check each section's length."

@@ -1,13 +1,12 @@
 """Thermocouple columns: which readings can be believed, and what to say about the rest."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from sysid.arrays import Array, Mask
+from sysid.arrays import Array, Mask, filled_forward
 from sysid.formats.table import Table
 from sysid.problems import InputError, Notice
 from sysid.thermal.lags import lagged
+from sysid.wording import listed, quoted
 
 # Loggers write values such as -127, -999 or 1372 for an open circuit.
 COLDEST, HOTTEST = -100.0, 800.0
@@ -22,12 +21,7 @@ _GAP_STEPS = 3.5
 def missing_columns(table: Table, units: dict[str, str]) -> list[str]:
     """The cause for a refusal, if any of these columns is absent."""
     absent = [name for name, unit in units.items() if table.find(name, unit) is None]
-    return [f"it has no column {listed(absent)}. Add it, or rename one of {table.listing}."] if absent else []
-
-
-def listed(names: Iterable[str]) -> str:
-    quoted = [f"'{name}'" for name in names]
-    return ", ".join(quoted[:8]) + (f" and {len(quoted) - 8} more" if len(quoted) > 8 else "")
+    return [f"it has no column {quoted(absent)}. Add it, or rename one of {table.quoted_names}."] if absent else []
 
 
 def thermocouple(table: Table, name: str, t: Array) -> Array:
@@ -38,7 +32,7 @@ def thermocouple(table: Table, name: str, t: Array) -> Array:
     changed = np.maximum.accumulate(np.where(np.diff(values, prepend=np.nan) != 0, rows, 0))
     frozen = (t - t[changed] >= _FROZEN_SECONDS) & (rows - changed >= _FROZEN_SAMPLES)
     # A failing channel leaps to some value and stays there, which must not pass for heat even for a moment.
-    steps = np.nan_to_num(np.abs(np.diff(held(values), prepend=np.nan)))
+    steps = np.nan_to_num(np.abs(np.diff(filled_forward(values), prepend=np.nan)))
     usual = lagged(rows.astype(float), steps, _LEAP_MEMORY) / np.maximum(-np.expm1((1 - rows) / _LEAP_MEMORY), 1e-9)
     leaps = (steps > _LEAST_LEAP + _LEAP_RATE * np.diff(t, prepend=t[0]) + _LEAP_STEPS * usual) & (rows > 3)
     return np.where(frozen | leaps[changed], np.nan, values)
@@ -50,13 +44,7 @@ def air_temperature(table: Table, name: str) -> Array:
     if not possible.any():
         cause = f"'{name}' holds no air temperature between {COLDEST:g} and {_HOTTEST_AIR:g} degC."
         raise InputError.about(table.path, f"{cause} Fill it in, or give its unit in the header, as in '{name} (K)'.")
-    return held(np.where(possible, values, np.nan))
-
-
-def held(values: Array) -> Array:
-    """Each empty cell takes the value before it; those at the start take the first."""
-    filled = np.isfinite(values)
-    return values[np.maximum.accumulate(np.where(filled, np.arange(len(values)), filled.argmax()))]
+    return filled_forward(np.where(possible, values, np.nan))
 
 
 def sampling_notices(path: str, t: Array) -> list[Notice]:
@@ -83,7 +71,6 @@ def dead_notices(path: str, dead: dict[str, Mask], consequence: str) -> list[Not
     shares = {name: float(mask.mean()) for name, mask in dead.items() if mask.size and mask.mean() > 0.05}
     if not shares:
         return []
-    which = ", ".join(f"{name} ({share:.0%})" for name, share in list(shares.items())[:12])
-    which += f" and {len(shares) - 12} more" if len(shares) > 12 else ""
+    which = listed((f"{name} ({share:.0%})" for name, share in shares.items()), 12)
     message = f"{path}: empty, frozen or impossible readings in {which}. {consequence} Check the wiring."
     return [Notice("dead-sensor", message)]

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from sysid.arrays import Array, Mask
-from sysid.documents import suggestion
 from sysid.files import PathLike
-from sysid.problems import InputError, Notice
+from sysid.problems import InputError, Notice, check_choice
 from sysid.thermal.alarms import alarm, declared_at, statistic, too_cold
 from sysid.thermal.deicing_run import Cycle, DeicingRun, cycles_of, dead_in_cycles, load_deicing_run, respelled
-from sysid.thermal.readings import listed
 from sysid.thermal.wing_model import METHODS, ThermalModel
+from sysid.wording import quoted
 
 _WATCHED_SHARE = 0.8
 _POWER_RANGE = (0.5, 2.0)
@@ -77,13 +76,12 @@ class Shedding:
 
 def detect_shedding(run: PathLike, model: ThermalModel, method: str = "auto") -> Shedding:
     """Watch every heating cycle of a run, each decision from earlier samples only. Raises `InputError`."""
-    if method not in METHODS:
-        raise InputError(f"There is no method '{method}'. {suggestion(method, list(METHODS))}")
+    check_choice("method", method, METHODS)
     loaded = respelled(load_deicing_run(run, labelled=False), model.heaters)
     absent = [f"P_{name}" for name in model.heaters if name not in loaded.powers]
     absent += [f"T_{name}" for name in model.zones if name in loaded.powers and name not in loaded.temperatures]
     if absent:
-        cause = f"the model needs {listed(absent)}. Add or rename those columns, or fit a model to this wing's runs."
+        cause = f"the model needs {quoted(absent)}. Add or rename those columns, or fit a model to this wing's runs."
         raise InputError.about(run, cause)
     cycles = {name: cycles_of(loaded, name, zone.detectors.power) for name, zone in model.zones.items()}
     every = [cycle for found in cycles.values() for cycle in found]

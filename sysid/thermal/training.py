@@ -22,8 +22,8 @@ from sysid.thermal.deicing_run import (
 from sysid.thermal.first_order import fit_first_order
 from sysid.thermal.matched import HORIZON, step_response
 from sysid.thermal.matched_fit import fit_matched
-from sysid.thermal.readings import listed
 from sysid.thermal.wing_model import METHODS, Detectors, Score, ThermalModel, Thresholds, Zone
+from sysid.wording import quoted
 
 _FOLDS = 5
 _ARMING_DELAY = 3.0
@@ -99,7 +99,7 @@ def _load(paths: Sequence[PathLike]) -> list[DeicingRun]:
     runs = [respelled(run, heaters) for run in runs]
     for run in runs:
         if set(run.powers) != set(heaters):
-            cause = f"it has the heaters {listed(run.powers)}, but {runs[0].path} has {listed(heaters)}."
+            cause = f"it has the heaters {quoted(run.powers)}, but {runs[0].path} has {quoted(heaters)}."
             raise InputError.about(run.path, f"{cause} Give runs of one wing, with the same P_<zone> columns.")
     return runs
 
@@ -120,7 +120,7 @@ def _is_usable(cycle: Cycle) -> bool:
 def _refuse_unusable(runs: list[DeicingRun], found: dict[str, list[list[Cycle]]]) -> None:
     for index, run in enumerate(runs):
         if not any(cycles[index] for cycles in found.values()):
-            cause = f"no heater is ever on in {listed(f'P_{zone}' for zone in run.labels)}."
+            cause = f"no heater is ever on in {quoted(f'P_{zone}' for zone in run.labels)}."
             raise InputError.about(run.path, f"{cause} Check those columns, or leave this run out.")
     causes = []
     for zone, groups in found.items():

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sysid.documents import NonNegative, Number, Positive, Record, check_format, checked, read_json
+from sysid.documents import NonNegative, Number, Positive, Schema, check_format, checked, read_json
 from sysid.files import PathLike, write_text
 from sysid.problems import Notice
 
@@ -12,7 +12,7 @@ FORMAT_VERSION = 1
 METHODS = ("auto", "innovation", "wavelet")
 
 
-class FirstOrder(Record):
+class FirstOrder(Schema):
     """dT/dt = a (T_ambient − T) + b1 P(t − delay1) + b2 P_neighbour(t − delay2), in 1/s, K/J and s."""
 
     a: Positive
@@ -24,14 +24,14 @@ class FirstOrder(Record):
     rmse: NonNegative
 
 
-class Lag(Record):
+class Lag(Schema):
     """`gain` times the step response of a first-order lag."""
 
     time_constant: Positive
     gain: Number
 
 
-class Disturbances(Record):
+class Disturbances(Schema):
     """What the iced model leaves over: white and low-passed sensor noise in K, and a drifting slope in K/s/√s."""
 
     white: Positive
@@ -40,7 +40,7 @@ class Disturbances(Record):
     drift: Positive
 
 
-class Matched(Record):
+class Matched(Schema):
     """The model of `auto`. `heaters` give K/W; `signature` gives the K that shedding adds at the zone's usual power.
 
     `rise_rate` is the K/s with which heating begins, and `spread` the signature's relative scatter.
@@ -54,13 +54,13 @@ class Matched(Record):
     spread: Positive
 
 
-class Thresholds(Record):
+class Thresholds(Schema):
     auto: Positive
     innovation: Positive
     wavelet: Positive
 
 
-class Detectors(Record):
+class Detectors(Schema):
     """A zone's models. `power` is its usual heater power in W, and `direction` the sign of the change at shedding."""
 
     power: Positive
@@ -70,7 +70,7 @@ class Detectors(Record):
     matched: Matched
 
 
-class Score(Record):
+class Score(Schema):
     """A method on labelled cycles. `delay` is the mean, in seconds, over the sheddings that it found."""
 
     cycles: int
@@ -80,7 +80,7 @@ class Score(Record):
     delay: NonNegative | None
 
 
-class Zone(Record):
+class Zone(Schema):
     """`scores` are cross-validated, and absent when only one run had a shedding."""
 
     detectors: Detectors
@@ -88,7 +88,7 @@ class Zone(Record):
     scores: dict[str, Score] = Field(default_factory=dict)
 
 
-class ThermalModel(Record):
+class ThermalModel(Schema):
     """Thermal models and thresholds for the heating zones of one wing."""
 
     format: Literal["sysid-thermal"] = "sysid-thermal"

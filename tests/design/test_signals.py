@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sysid.constants import FRAME
 from sysid.design import signals
-from sysid.design.signals import AIM, FRAME, LEVELS, energy_spectrum, step_for
+from sysid.design.signals import AIM, LEVELS, energy_spectrum, step_for
 from sysid.dynamics.servo import deflection
 
 X = np.linspace(0.01, 4, 2000)

@@ -7,13 +7,13 @@ import pytest
 from airframes import conventional, manned, wing
 from scipy.io import loadmat
 
+from sysid.aircraft_properties import travel_of
+from sysid.constants import FOOT
 from sysid.dynamics import equations as eq
 from sysid.dynamics.linear import linearise
-from sysid.dynamics.trim import travel_of
 from sysid.model import ThrustCurve, model_from_values
 from sysid.simulation.campaign import campaign
 from sysid.simulation.sensors import Sensors
-from sysid.simulation.turbulence import FOOT
 from sysid.terms import FACTORS
 
 _spec = importlib.util.spec_from_file_location("peer", Path(__file__).parents[2] / "benchmarks" / "jsbsim_flights.py")
@@ -67,7 +67,9 @@ def test_jsbsim_flies_a_campaign_in_wind_and_its_own_gusts():
     assert 0.2 < truth["wind_d"].std() < 0.8
     assert np.hypot(truth["wind_n"].mean(), truth["wind_e"].mean()) == pytest.approx(0.2 * frame.airspeed, abs=1)
     assert truth["airspeed"][0] == pytest.approx(frame.airspeed, rel=0.01)
-    assert np.abs(truth["phi"]).max() < np.radians(50) and np.abs(truth["elevator"]).max() < travel_of(frame.clean)
+    assert np.abs(truth["phi"]).max() < np.radians(50) and np.abs(truth["elevator"]).max() < travel_of(
+        frame.clean.aircraft.controls
+    )
 
 
 def test_an_odd_name_stays_text_and_a_missing_thrust_model_is_said(run):

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sysid.aircraft import Aircraft, find_aircraft_file, load_aircraft
+from sysid.aircraft_properties import inertia_of
 from sysid.documents import checked
 from sysid.files import decode, protect_inputs, read_text, replacing, write_text
 from sysid.model import load_model
@@ -88,7 +89,7 @@ VALUES = st.recursive(
 @given(st.dictionaries(KEYS, VALUES, max_size=3))
 def test_any_content_is_an_aircraft_or_a_refusal(changes):
     try:
-        assert checked(Aircraft, {**SIZES, **changes}, "a.toml").moments_of_inertia.xx > 0
+        assert inertia_of(checked(Aircraft, {**SIZES, **changes}, "a.toml")).xx > 0
     except InputError as error:
         assert str(error).startswith("a.toml")
 

@@ -9,8 +9,9 @@ import pytest
 from log_builders import DUNE_PLANE, UNIX, assert_is_the_flight, codes, lsf, packet, truth
 
 from sysid.aircraft import Dune, Imu
-from sysid.flight.loading import find_logs, load_flight
+from sysid.flight.loading import load_flight
 from sysid.problems import InputError
+from sysid.sources.finding import find_logs
 from sysid.sources.reading import read_recording
 
 

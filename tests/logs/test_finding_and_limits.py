@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from log_builders import PLANE, PX4_PARAMETERS, DataFlash, dataflash, lsf, px4_topics, tlog, ulog
 
-from sysid.flight.loading import find_logs, load_flight
+from sysid.flight.loading import load_flight
 from sysid.formats.content import open_content
 from sysid.formats.detection import format_of
 from sysid.problems import InputError
+from sysid.sources.finding import find_logs
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

@@ -27,7 +27,10 @@ LAYERS = [
     "report",
     "cli sample_logs",
 ]
-BASICS = "aircraft arrays compiled constants documents files fleet fleet_outputs maneuvers model problems signals terms"
+BASICS = (
+    "aircraft aircraft_properties arrays compiled constants documents files fleet fleet_outputs maneuvers model "
+    "problems signals terms threads wording"
+)
 HEIGHT = {part: height for height, line in enumerate(LAYERS) for part in line.split()}
 
 

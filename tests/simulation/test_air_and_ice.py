@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import integrate, signal
 
+from sysid.constants import FOOT
 from sysid.problems import InputError
 from sysid.simulation.ice import Icing
-from sysid.simulation.turbulence import FOOT, dryden_gusts, dryden_scales
+from sysid.simulation.turbulence import dryden_gusts, dryden_scales
 
 
 def test_gusts_have_the_spectra_of_the_specification():

@@ -157,11 +157,11 @@ def test_refusals_name_the_cause(content, words):
 
 
 def test_limits_on_size(monkeypatch):
-    monkeypatch.setattr(table, "MAX_CELLS", 4000)
+    monkeypatch.setattr(table, "CELL_LIMIT", 4000)
     monkeypatch.setattr(table, "_CELLS_AT_ONCE", 1000)
     with pytest.raises(InputError, match="cells, the limit"):
         parsed("t,p\n" + "1,2\n" * 2500)
-    monkeypatch.setattr(table_rows, "MAX_SHEET_BYTES", 100_000)
+    monkeypatch.setattr(table_rows, "SHEET_SIZE_LIMIT", 100_000)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 200_000)
     with pytest.raises(InputError, match="unpacks to over"):
