@@ -10,11 +10,11 @@ from jsbsim_flights import jsbsim_flight
 
 from sysid.aircraft import Aircraft
 from sysid.dynamics.plant import build_plant
+from sysid.filtering.wind_observer import with_observed_air_data
 from sysid.fleet import Workers, run_each
 from sysid.flight.air_data import body_velocity
 from sysid.flight.flight import Flight
 from sysid.flight.maneuvers import find_maneuvers
-from sysid.flight.wind_observer import with_observed_air_data
 from sysid.identify.coefficients import observe, regressors
 from sysid.identify.fitting import fit
 from sysid.identify.handbook import standard_terms

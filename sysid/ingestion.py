@@ -49,7 +49,7 @@ def ingest(
         flown = model.model_copy(update={"aircraft": aircraft.completed_by(model.aircraft)})
         flight = with_aided_air_data(with_air_data(flight, aircraft), flown)
     elif wind == "observer":
-        from sysid.flight.wind_observer import with_observed_air_data
+        from sysid.filtering.wind_observer import with_observed_air_data
 
         flight = with_observed_air_data(flight)
     else:

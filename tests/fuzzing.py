@@ -97,7 +97,7 @@ def flipped(raw, generator):
 
 
 def bounds_are_checked():
-    from sysid.formats.rows import gather
+    from sysid.identify.gathering import gather
 
     try:
         gather(np.frombuffer(bytes(8), np.uint8), 6, np.dtype("<u4"), None, np.zeros(1, np.int64))

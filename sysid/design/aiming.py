@@ -16,16 +16,11 @@ _MOST_HARMONICS = 12
 _MOST_DOUBLINGS = 3
 
 
-def doubling_time(mode: Mode) -> float:
-    """Seconds in which the mode doubles; infinite if it is stable."""
-    return math.inf if mode.stable else -math.log(2) * mode.time_constant
-
-
 def aimed_runs(linear: LinearModel, first_flight: bool) -> list[Run]:
     """Every shape on every surface, gentlest first. A first flight's band is wider, since its modes are a guess."""
     aims = _aims(linear)
     slowest, fastest = (pick(aim for pair in aims.values() for aim in pair) for pick in (min, max))
-    doubling = min(map(doubling_time, linear.modes.values()))
+    doubling = min(mode.doubling_time for mode in linear.modes.values())
     hold = round(min(float(np.clip(3 * math.pi / slowest, 2, 10)), doubling), 1)
     common = {"airspeed": linear.trim.airspeed, "amplitude_deg": 1.0}
 

@@ -5,9 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sysid.design.aiming import doubling_time
 from sysid.design.bands import identifiable_bands
-from sysid.design.cautions import mode_name
 from sysid.design.envelope import LIMIT_UNITS
 from sysid.design.plan import Run
 from sysid.design.planning import Design
@@ -15,6 +13,7 @@ from sysid.design.player import ENTRY_AIRSPEED, entry_attitude_deg
 from sysid.design.precision import MOST_FLIGHTS, TARGET, Precision
 from sysid.design.racetrack import BANK_DEG
 from sysid.design.signals import LEVELS
+from sysid.dynamics.linear_modes import mode_name
 from sysid.wording import counted, listed, one_line
 
 PARAMETERS = {
@@ -49,7 +48,7 @@ def modes_listing(design: Design) -> Listing:
         )
         note = "overdamped" if pair and not mode.oscillates else ""
         rows.append(
-            [mode_name(name), *numbers, note if mode.stable else f"unstable: doubles in {doubling_time(mode):.3g} s"]
+            [mode_name(name), *numbers, note if mode.stable else f"unstable: doubles in {mode.doubling_time:.3g} s"]
         )
     throttle = "" if level.throttle is None else f", throttle {level.throttle:.0%}"
     title = (

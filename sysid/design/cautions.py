@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from sysid.aircraft_properties import ASSUMED_TRAVEL_DEG, calibrations, inertia_of
-from sysid.design.aiming import doubling_time
 from sysid.design.envelope import breaches, density_of, predict_plan
 from sysid.design.plan import Plan
 from sysid.dynamics.linear import LinearModel, linearise
+from sysid.dynamics.linear_modes import mode_name
 from sysid.model import Model
 from sysid.problems import InputError, Notice
 
@@ -50,7 +50,7 @@ def instabilities(linear: LinearModel, subject: str) -> list[Notice]:
     found = []
     for name, mode in linear.modes.items():
         if not mode.stable:
-            doubling = doubling_time(mode)
+            doubling = mode.doubling_time
             fact = (
                 f"The {subject} is unstable at {linear.trim.airspeed:g} m/s: its {mode_name(name)} mode doubles in "
                 f"{doubling:.3g} s."
@@ -90,7 +90,3 @@ def doubtful_stability(share: float) -> list[Notice]:
 def left_out(names: Sequence[str]) -> list[Notice]:
     message = f"No useful amplitude keeps the limits, given the model's uncertainty, in: {', '.join(names)}."
     return [Notice("left-out", message)] if names else []
-
-
-def mode_name(key: str) -> str:
-    return key.replace("dutch", "Dutch").replace("roll_spiral", "coupled roll-spiral").replace("_", " ")

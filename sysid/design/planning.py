@@ -54,7 +54,7 @@ class Design:
             "airspeed": level.airspeed,
             "air_density": level.rho,
             "trim": {"alpha": level.alpha, "elevator": level.elevator, "throttle": level.throttle},
-            "modes": {name: mode.summary() for name, mode in self.linear.modes.items()},
+            "modes": {name: mode.to_dict() for name, mode in self.linear.modes.items()},
             "bands": identifiable_bands(self.contributions),
             "limits": self.plan.limits.model_dump(),
             "maneuvers": [maneuver.model_dump(exclude_none=True) for maneuver in self.plan.maneuvers],

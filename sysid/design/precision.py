@@ -13,11 +13,11 @@ from sysid.dynamics.plant import term_table
 from sysid.dynamics.trim import surfaces_of, trim
 from sysid.identify.handbook import TYPICAL_SERVO, standard_terms
 from sysid.identify.information import expected_noise, maneuver_information
-from sysid.identify.output_error import in_parallel
 from sysid.identify.priors import prior_of
 from sysid.identify.uncertainty import unseen
 from sysid.model import Model, model_from_values
 from sysid.terms import FACTORS, KEY_WITH_RUDDER, airspeed_power, coefficient_of
+from sysid.threads import in_parallel
 
 TARGET = 0.05
 MOST_FLIGHTS = 20

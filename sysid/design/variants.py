@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysid.dynamics.equations import STATES
-from sysid.dynamics.integration import differentiate
 from sysid.dynamics.plant import term_table
 from sysid.dynamics.trim import Trim
 from sysid.identify.priors import SIGNS
@@ -47,8 +45,7 @@ def draw_variants(model: Model, level: Trim, count: int) -> tuple[list[Trim], fl
 
 def _growth(level: Trim) -> float:
     """Of the least stable mode, in 1/s."""
-    slopes = differentiate(level.plant, level.state[None], level.inputs[None])[1][0, :STATES, :STATES]
-    return float(np.linalg.eigvals(slopes).real.max())
+    return float(level.poles().real.max())
 
 
 def _draws(model: Model, level: Trim, count: int) -> list[Trim]:

@@ -9,9 +9,8 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.constants import SEA_LEVEL_DENSITY
 from sysid.dynamics import equations as eq
-from sysid.dynamics.integration import differentiate
 from sysid.dynamics.linear_modes import Mode, lateral_modes, longitudinal_modes
-from sysid.dynamics.trim import Trim, default_airspeed, surfaces_of, trim
+from sysid.dynamics.trim import Trim, inputs_of, trim
 from sysid.model import Model, Servo
 from sysid.problems import InputError
 
@@ -73,11 +72,11 @@ class LinearModel:
 
 def linearise(model: Model, airspeed: float | None = None, rho: float = SEA_LEVEL_DENSITY) -> LinearModel:
     """The linear model about level flight, by default at the fitted speed. Raises `InputError` as `trim` does."""
-    level = trim(model, default_airspeed(model, rho) if airspeed is None else airspeed, rho)
+    level = trim(model, airspeed, rho)
     states = _STATES["longitudinal"] + _STATES["lateral"]
-    inputs = (*surfaces_of(model), "thrust" if level.throttle is None else "throttle")
+    inputs = inputs_of(model, level)
     forces = _FORCES["longitudinal"] + _FORCES["lateral"]
-    slopes = differentiate(level.plant, level.state[None], level.inputs[None])[1][0].T
+    slopes = level.slopes()
     by_state, by_input = slopes[:, : eq.PSI], slopes[:, [eq.STATES + getattr(eq, name.upper()) for name in inputs]]
 
     # Airspeed, α and β take the place of u, v and w. Heading acts on nothing.

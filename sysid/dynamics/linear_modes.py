@@ -41,7 +41,12 @@ class Mode:
         growth = max(pole.real for pole in self.poles)
         return -1 / growth if abs(growth) > 1e-9 else math.inf
 
-    def summary(self) -> dict[str, float]:
+    @property
+    def doubling_time(self) -> float:
+        """Seconds in which the mode doubles; infinite if it is stable."""
+        return math.inf if self.stable else -math.log(2) * self.time_constant
+
+    def to_dict(self) -> dict[str, float]:
         """`frequency` and `damping` of a pair, or `time_constant` of a single pole."""
         if len(self.poles) == 1:
             return {"time_constant": self.time_constant}
@@ -52,6 +57,11 @@ class Mode:
         if self.oscillates or math.prod(pole.real for pole in self.poles) > 0:
             return self.poles
         return (min(self.poles, key=lambda pole: (pole.real <= 1e-9, -abs(pole))),)
+
+
+def mode_name(key: str) -> str:
+    """As it is written in a sentence."""
+    return key.replace("dutch", "Dutch").replace("roll_spiral", "coupled roll-spiral").replace("_", " ")
 
 
 def longitudinal_modes(matrix: Array) -> dict[str, Mode]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.dynamics import equations as eq
-from sysid.dynamics.integration import differentiate, integrate
+from sysid.dynamics.integration import integrate
 from sysid.dynamics.servo import deflection
 from sysid.dynamics.trim import Trim
 from sysid.model import Servo
@@ -53,5 +53,4 @@ def driven_inputs(level: Trim, servo: Servo, edges: Array, offsets: Mapping[str,
 
 def longest_step(level: Trim) -> float:
     """The longest Runge-Kutta step that follows the quickest mode to a small fraction of a per cent."""
-    slopes = differentiate(level.plant, level.state[None], level.inputs[None])[1][0, : eq.STATES, : eq.STATES]
-    return max(0.5 / max(float(np.abs(np.linalg.eigvals(slopes)).max()), 1.0), 1e-4)
+    return max(0.5 / max(float(np.abs(level.poles()).max()), 1.0), 1e-4)

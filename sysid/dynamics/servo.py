@@ -1,4 +1,4 @@
-"""From commands to deflections: a pure delay and a first-order lag."""
+"""A pure delay and a first-order lag: how a servo follows its commands, and a heated skin its heater."""
 
 import math
 
@@ -28,3 +28,9 @@ def deflection(edges: Array, commands: Array, delay: float, lag: float, t: Array
         remains = math.exp(-max(now - since, 0.0) / lag) if lag > 0 else 0.0
         out[k] = commands[held] + (position - commands[held]) * remains
     return out
+
+
+def lagged(t: Array, signal: Array, time_constant: float, delay: float = 0.0, start: float = 0.0) -> Array:
+    """The same response from `start`, to a signal that is held from each of the times `t` to the next."""
+    edges, values = np.concatenate([t[:1], t]), np.concatenate([[start], signal])
+    return deflection(edges, values, float(delay), float(time_constant), edges[1:])

@@ -7,11 +7,13 @@ import numpy as np
 
 from sysid.aircraft_properties import speed_at_lift, travel_of
 from sysid.arrays import Array
-from sysid.compiled import compiled
-from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
+from sysid.constants import SEA_LEVEL_DENSITY
 from sysid.dynamics import equations as eq
 from sysid.dynamics.equations import propeller_thrust
+from sysid.dynamics.integration import differentiate
 from sysid.dynamics.plant import Plant, build_plant
+from sysid.dynamics.steady import steady_flight, throttle_for
+from sysid.flight.air_data import flow_of
 from sysid.model import Model
 from sysid.problems import InputError, Notice
 from sysid.terms import AXES, axis_of
@@ -23,7 +25,6 @@ _LARGEST_SLIP_OR_BANK = math.radians(20)
 _CRUISE_LIFT_COEFFICIENT = 0.45
 
 _NEEDED = {"longitudinal": ("CL_alpha", "Cm_alpha", "Cm_de"), "lateral": ("Cl_p", "Cl_da", "Cn_beta")}
-_BALANCES = [eq.U, eq.V, eq.W, eq.P, eq.Q, eq.R, eq.VD]
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,22 @@ class Trim:
     inputs: Array
     warnings: tuple[Notice, ...] = ()
 
+    def slopes(self) -> Array:
+        """Of the results of `motion` here, shaped (result, state then input)."""
+        return differentiate(self.plant, self.state[None], self.inputs[None])[1][0].T
 
-def trim(model: Model, airspeed: float, rho: float = SEA_LEVEL_DENSITY) -> Trim:
-    """Level flight at this true airspeed. Raises `InputError` with the cause, and the speeds that would do.
+    def poles(self) -> np.ndarray:
+        return np.linalg.eigvals(self.slopes()[: eq.STATES, : eq.STATES])
+
+
+def trim(model: Model, airspeed: float | None = None, rho: float = SEA_LEVEL_DENSITY) -> Trim:
+    """Level flight at this true airspeed, or at `default_airspeed`.
 
     An asymmetric model is held straight with the least sideslip, bank and deflection that balance it.
+    Raises `InputError` with the cause, and the speeds that would do.
     """
     axes_of(model)
+    airspeed = default_airspeed(model, rho) if airspeed is None else airspeed
     if not (0 < airspeed < 1000 and 0 < rho < 10):
         raise InputError(
             f"An airspeed of {airspeed:g} m/s in air of {rho:g} kg/m3 is no flight. Give a positive speed."
@@ -112,6 +122,11 @@ def surfaces_of(model: Model) -> tuple[str, ...]:
     return tuple(surface for surface, names in moments.items() if any(values.get(name) for name in names))
 
 
+def inputs_of(model: Model, level: Trim) -> tuple[str, ...]:
+    """What the model answers to."""
+    return (*surfaces_of(model), "thrust" if level.throttle is None else "throttle")
+
+
 def _attempt(model: Model, airspeed: float, rho: float) -> tuple[Trim | None, list[str]]:
     """The balance, if there is one, and what is wrong with it."""
     lift_coefficient = (speed_at_lift(model.aircraft, 1.0, rho) / airspeed) ** 2
@@ -124,7 +139,7 @@ def _attempt(model: Model, airspeed: float, rho: float) -> tuple[Trim | None, li
     if balance is None:
         return None, ["no attitude and deflections balance its forces and moments"]
     state, inputs = balance
-    alpha, beta = flow_angles(state)
+    _, alpha, beta = flow_of(state[None, :3])[0].tolist()
     (phi, theta), (elevator, aileron, rudder) = state[eq.PHI : eq.PSI].tolist(), inputs[:3].tolist()
     angles = (alpha, beta, phi, theta, elevator, aileron, rudder)
     thrust, throttle = float(inputs[eq.THRUST]), None
@@ -146,65 +161,6 @@ def _pitch_stand_in(model: Model, lift_coefficient: float) -> dict[str, float]:
     alpha = sum(model.conditions.alpha) / 2 if model.conditions else 0.0
     lift = {"CL_0": lift_coefficient - 5 * alpha, "CL_alpha": 5.0}
     return lift | {"Cm_0": 0.5 * alpha, "Cm_alpha": -0.5, "Cm_q": -5.0, "Cm_de": -0.5}
-
-
-def steady_flight(
-    plant: Plant, airspeed: float, rho: float, turn_rate: float = 0.0, climb: float = 0.0
-) -> tuple[Array, Array] | None:
-    """The state and inputs of a steady turn (rad/s) and climb (m/s), with all thrust given in newtons; or None.
-
-    Newton's method takes steps of least norm, so that what need not or cannot move stays where it started.
-    """
-
-    def point(unknowns: Array) -> tuple[Array, Array]:
-        """The unknowns are α, β, φ, θ, the three deflections, and thrust over weight."""
-        (sin_a, sin_b, sin_phi, sin_theta), (cos_a, cos_b, cos_phi, cos_theta) = (
-            np.sin(unknowns[:4]),
-            np.cos(unknowns[:4]),
-        )
-        velocity = airspeed * np.array([cos_a * cos_b, sin_b, sin_a * cos_b])
-        rates = turn_rate * np.array([-sin_theta, sin_phi * cos_theta, cos_phi * cos_theta])
-        inputs = np.zeros(eq.INPUTS)
-        inputs[:3], inputs[eq.THRUST], inputs[eq.RHO] = unknowns[4:7], unknowns[7] * plant.mass * GRAVITY, rho
-        return np.concatenate([velocity, rates, unknowns[2:4], [0.0]]), inputs
-
-    def imbalance(unknowns: Array) -> Array:
-        results = np.empty(eq.RESULTS)
-        eq.motion(plant, *point(unknowns), results)
-        results[eq.VD] += climb
-        return results[_BALANCES]
-
-    unknowns = np.zeros(8)
-    unknowns[2] = math.atan(turn_rate * airspeed / GRAVITY)
-    for _ in range(40):
-        left = imbalance(unknowns)
-        if not np.isfinite(left).all():
-            return None
-        if np.abs(left).max() < 1e-9:
-            return point(np.where(np.abs(unknowns) < 1e-12, 0.0, unknowns))
-        slopes = np.column_stack([imbalance(unknowns + d) - imbalance(unknowns - d) for d in 1e-5 * np.eye(8)]) / 2e-5
-        step = np.linalg.lstsq(slopes, left, rcond=1e-10)[0]
-        unknowns = unknowns - step / max(1.0, np.abs(step[:7]).max() / 0.2)
-    return None
-
-
-def flow_angles(state: Array) -> tuple[float, float]:
-    """α and β of a state in calm air."""
-    u, v, w = state[:3]
-    return math.atan2(w, u), math.atan2(v, math.hypot(u, w))
-
-
-@compiled
-def throttle_for(plant: Plant, thrust: float, airspeed: float, rho: float) -> float:
-    """The least throttle that gives this thrust: above 1, perhaps infinite, if full throttle does not."""
-    if thrust <= 1e-9 * plant.mass:
-        return 0.0
-    forward, backward = propeller_thrust(plant, 1.0, airspeed, rho), propeller_thrust(plant, -1.0, airspeed, rho)
-    a, b = (forward - backward) / 2, (forward + backward) / 2
-    discriminant = a * a + 4 * b * thrust
-    # The root of b δ² + a δ = T, in the form that survives b = 0.
-    divisor = a + math.sqrt(discriminant) if discriminant >= 0 else 0.0
-    return 2 * thrust / divisor if divisor > 0 else math.inf
 
 
 def _broken_limits(model: Model, angles: tuple[float, ...]) -> list[str]:

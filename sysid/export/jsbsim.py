@@ -11,7 +11,7 @@ from sysid import __version__
 from sysid.aircraft_properties import travel_of
 from sysid.constants import FOOT, GRAVITY, POUND_FORCE, SLUG_PER_CUBIC_FOOT
 from sysid.dynamics.response import longest_step
-from sysid.dynamics.trim import LARGEST_ALPHA, Trim, default_airspeed, trim
+from sysid.dynamics.trim import LARGEST_ALPHA, Trim, trim
 from sysid.flight.atmosphere import density_at, standard_pressure
 from sysid.model import Model
 from sysid.problems import InputError, Notice
@@ -55,7 +55,7 @@ def jsbsim_files(
 ) -> tuple[dict[Path, bytes], float, tuple[Notice, ...]]:
     """The files by their paths, the speed of the initial conditions, and warnings."""
     rho = float(density_at(standard_pressure(np.array(HEIGHT))))
-    level = trim(model, default_airspeed(model, rho) if airspeed is None else airspeed, rho)
+    level = trim(model, airspeed, rho)
     if level.axes != "both":
         raise InputError(f"The model is {level.axes} only, and JSBSim needs both axes. Fit both, or export --to mat.")
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", model.aircraft.name).strip("_-")[:40] or "aircraft"

@@ -57,7 +57,7 @@ def with_air_data(flight: Flight, aircraft: Aircraft) -> Flight:
 
 def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | None = None) -> AirData:
     """`known_scale` is the pitot's scale from another flight. It is kept unless this one contradicts it."""
-    vanes = aircraft.air_data.flow_angles == "measured" and "alpha" in flight
+    vanes = has_vanes(flight, aircraft)
     doubt = _BOOM_DOUBT if vanes else _PITOT_DOUBT
     if not all(name in flight for name in ("psi", "vn", "ve", "vd")):
         return AirData(flight, 1.0, doubt, 1.0)
@@ -90,6 +90,10 @@ def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | N
     if pitot is not None:
         flight = replace(flight, signals={**flight.signals, "pitot": pitot})
     return AirData(with_signals(flight, air), scale, calibration.error, calibration.assumed_share)
+
+
+def has_vanes(flight: Flight, aircraft: Aircraft) -> bool:
+    return aircraft.air_data.flow_angles == "measured" and "alpha" in flight
 
 
 def body_velocity(airspeed: Array, angles: Array) -> Array:

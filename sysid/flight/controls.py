@@ -10,7 +10,7 @@ from sysid.problems import Notice
 from sysid.signals import CONTROLS
 from sysid.sources.mixing import unmix
 from sysid.sources.recording import Recording, Series
-from sysid.sources.streams import scaled
+from sysid.sources.streams import scaled, share_of_range
 
 
 def commanded(recording: Recording, controls: Controls) -> tuple[dict[str, Series], list[Notice]]:
@@ -38,9 +38,7 @@ def _calibrated(recording: Recording, controls: Controls) -> dict[str, Series]:
         if line.channel in recording.outputs
     }
     if (motor := controls.throttle) and motor.channel in recording.outputs:
-        span = motor.max_us - motor.min_us
-        share = scaled(recording.outputs[motor.channel], 1 / span, -motor.min_us / span)
-        surfaces["throttle"] = Series(share.t, np.clip(share.values, 0, 1), share.source)
+        surfaces["throttle"] = share_of_range(recording.outputs[motor.channel], motor.min_us, motor.max_us)
     return unmix(surfaces)
 
 

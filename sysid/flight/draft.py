@@ -91,7 +91,7 @@ def draft_aircraft(log: PathLike | None = None) -> AircraftDraft:
         _SENSORS,
     ]
     warnings = recording.warnings if recording else ()
-    if recording and recording.vehicle not in ("plane", "vtol", "unknown"):
+    if recording and not recording.may_have_wings:
         message = f"This is the log of a {recording.vehicle}. Name a plane's log to have its settings filled in."
         warnings = (*warnings, Notice("not-fixed-wing", message))
     return AircraftDraft("\n".join(parts), tuple(found), tuple(to_do), mounting, warnings)

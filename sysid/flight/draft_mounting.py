@@ -11,7 +11,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.flight.resampling import resample
-from sysid.flight.rotations import rotation_matrix
+from sysid.flight.rotations import body_rates, rotation_matrix
 from sysid.signals import ANGLES, RATES
 from sysid.sources.recording import Recording, Series
 
@@ -36,7 +36,7 @@ def estimate_mounting(recording: Recording) -> MountingEstimate | None:
         return None
     gyros = [recording.signals[name] for name in RATES]
     t = np.arange(gyros[0].t[0], gyros[0].t[-1], 1 / _RATE)
-    body = _body_rates(recording, t) if len(t) > 8 * _LONGEST_SKEW else None
+    body = _autopilot_rates(recording, t) if len(t) > 8 * _LONGEST_SKEW else None
     if body is None:
         return None
     sensor, body = _paired(_sampled(gyros, t + _skew(gyros, t, body)), body)
@@ -66,7 +66,7 @@ def _sampled(signals: Sequence[Series], t: Array) -> Array:
     return np.column_stack([resample(series, t, _RATE) for series in signals])
 
 
-def _body_rates(recording: Recording, t: Array) -> Array | None:
+def _autopilot_rates(recording: Recording, t: Array) -> Array | None:
     """The autopilot's own rates, or else those that its attitude implies."""
     if len(recording.autopilot_rates) == 3 and all(np.any(series.values) for series in recording.autopilot_rates):
         return _sampled(recording.autopilot_rates, t)
@@ -74,9 +74,7 @@ def _body_rates(recording: Recording, t: Array) -> Array | None:
         return None
     angles = [recording.signals[name] for name in ANGLES]
     sines, cosines = (_sampled([Series(s.t, f(s.values), "") for s in angles], t) for f in (np.sin, np.cos))
-    attitude = rotation_matrix(np.arctan2(sines, cosines))
-    turn = attitude.transpose(0, 2, 1) @ np.gradient(attitude, 1 / _RATE, axis=0)
-    return np.column_stack([turn[:, j, k] - turn[:, k, j] for j, k in ((2, 1), (0, 2), (1, 0))]) / 2
+    return body_rates(rotation_matrix(np.arctan2(sines, cosines)), 1 / _RATE)
 
 
 def _skew(gyros: Sequence[Series], t: Array, body: Array) -> float:

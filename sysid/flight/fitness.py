@@ -11,7 +11,6 @@ from sysid.signals import ACCELERATIONS, ANGLES, FLOW, LATERAL_SIGNALS, RATES, V
 from sysid.sources.recording import Recording
 from sysid.wording import quoted
 
-_FIXED_WINGS = ("plane", "vtol", "unknown")
 _MOTION = (*ACCELERATIONS, *RATES, "phi", "theta", "elevator", "aileron")
 _NAVIGATION = ("psi", *VELOCITIES)
 _LATERAL = (*LATERAL_SIGNALS, "psi", "ve", "beta")
@@ -25,12 +24,12 @@ _GROUPS = {
 
 def obstacles(recording: Recording, flight: Flight | None, aircraft: Aircraft | None = None) -> list[str]:
     """Each cause that stands in the way of a fit, with its remedy. `flight` is None if it could not be made."""
-    if recording.vehicle not in _FIXED_WINGS:
+    if not recording.may_have_wings:
         made_by = f" ({recording.firmware})" if recording.firmware else ""
         return [f"it is the log of a {recording.vehicle}{made_by}, not of a fixed-wing aircraft. Name a plane's log."]
     present = flight.signals if flight else {*recording.signals, *recording.demands}
     causes = _absent_channels(recording, aircraft)
-    lacking = missing_signals(present, recording.log.format == "table")
+    lacking = _missing_signals(present, recording.log.format in ("table", "hdf5"))
     if causes:
         lacking = [name for name in lacking if name not in ("elevator", "aileron")]
     causes += _unnamed_imu(recording, aircraft)
@@ -41,10 +40,10 @@ def obstacles(recording: Recording, flight: Flight | None, aircraft: Aircraft | 
         ).append(name)
     for remedy, names in by_remedy.items():
         causes.append(remedy if recording.log.format == "table" else f"no {_named(names)}: {remedy}")
-    return causes + (flight_obstacles(flight) if flight else [])
+    return causes + (_flight_obstacles(flight) if flight else [])
 
 
-def missing_signals(present: Container[str], longitudinal_will_do: bool) -> list[str]:
+def _missing_signals(present: Container[str], longitudinal_will_do: bool) -> list[str]:
     """The needed signals that are not there. A table may leave out the lateral ones, for a fit in pitch alone."""
     navigation, air, motion = (
         [name for name in names if name not in present and not (longitudinal_will_do and name in _LATERAL)]
@@ -53,7 +52,7 @@ def missing_signals(present: Container[str], longitudinal_will_do: bool) -> list
     return motion + (navigation if air else [])
 
 
-def flight_obstacles(flight: Flight) -> list[str]:
+def _flight_obstacles(flight: Flight) -> list[str]:
     if not flight.airborne.any():
         return ["it holds no flight: the aircraft never leaves the ground. Name the log of a flight."]
     if not flight.usable.any():

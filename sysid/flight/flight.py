@@ -86,9 +86,10 @@ class Flight:
     def __getitem__(self, signal: str) -> Array:
         return self.signals[signal]
 
-    def stack(self, *signals: str) -> Array:
+    def stack(self, *signals: str, rows: slice = slice(None)) -> Array:
         """These signals as columns; one that the flight lacks is zero."""
-        return np.column_stack([self.signals.get(name, np.zeros(len(self.t))) for name in signals])
+        zero = np.zeros(len(self.t[rows]))
+        return np.column_stack([self[name][rows] if name in self else zero for name in signals])
 
     def to_frame(self) -> "pd.DataFrame":
         """The flight as a table, one row a sample."""

@@ -5,6 +5,7 @@ import numpy as np
 from sysid.aircraft import Aircraft
 from sysid.arrays import Array
 from sysid.flight.rotations import rotation_matrix
+from sysid.flight.smoothing import rate_of_change
 from sysid.signals import ACCELERATIONS, RATES
 from sysid.sources.recording import Mounting, Recording
 
@@ -37,22 +38,10 @@ def refer_to_body(signals: dict[str, Array], mounting: Mounting, dt: float) -> N
     if any(mounting.position) and any(name in signals for name in RATES):
         size = len(next(iter(signals.values())))
         rates, arm = [signals.get(name, np.zeros(size)) for name in RATES], mounting.position
-        turning = [derivative(rate, dt) for rate in rates]
+        turning = [rate_of_change(rate, dt) for rate in rates]
         for i, name in enumerate(ACCELERATIONS):
             j, k = (i + 1) % 3, (i + 2) % 3
             tangential = turning[j] * arm[k] - turning[k] * arm[j]
             inward = rates[i] * (rates[j] * arm[j] + rates[k] * arm[k]) - (rates[j] ** 2 + rates[k] ** 2) * arm[i]
             if name in signals:
                 signals[name] = signals[name] - tangential - inward
-
-
-def derivative(values: Array, dt: float) -> Array:
-    """Central differences of sixth order, within 1 % up to a seventh of the rate; plainer ones beside a gap."""
-    v = np.pad(values, 3, constant_values=np.nan)
-    slope = (45 * (v[4:-2] - v[2:-4]) - 9 * (v[5:-1] - v[1:-5]) + (v[6:] - v[:-6])) / 60
-    at = np.flatnonzero(np.isnan(slope) & np.isfinite(values))
-    ahead, behind = v[at + 4] - v[at + 3], v[at + 3] - v[at + 2]
-    slope[at] = np.nan_to_num(
-        np.where(np.isnan(ahead), behind, np.where(np.isnan(behind), ahead, (ahead + behind) / 2))
-    )
-    return slope / dt

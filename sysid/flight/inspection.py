@@ -1,7 +1,7 @@
 """What a log holds, and whether it can be fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,20 +10,18 @@ from sysid.arrays import stretches
 from sysid.files import PathLike
 from sysid.flight.fitness import obstacles
 from sysid.flight.flight import Flight, Origin
+from sysid.flight.loading import read_log
 from sysid.flight.maneuvers import Maneuver, find_maneuvers
-from sysid.flight.storage import as_recording, is_stored, read_flight
 from sysid.flight.synchronising import synchronise
-from sysid.formats.detection import format_of
 from sysid.problems import InputError, Notice
 from sysid.signals import LATERAL_SIGNALS, SURFACES
-from sysid.sources.reading import open_log, recording_of
 from sysid.sources.recording import Recording
 
 _SHORTEST_GAP = 0.1
 
 
 @dataclass(frozen=True)
-class Span:
+class Airborne:
     start: float
     end: float
 
@@ -51,7 +49,7 @@ class Inspection:
     duration: float
     messages: Mapping[str, int]
     signals: Mapping[str, Origin]
-    flights: tuple[Span, ...]
+    flights: tuple[Airborne, ...]
     gaps: tuple[Gap, ...]
     damage: str | None
     maneuvers: tuple[Maneuver, ...]
@@ -99,13 +97,9 @@ def inspect_log(log: PathLike, aircraft: Aircraft | None = None) -> Inspection:
 
 def read_leniently(log: PathLike, aircraft: Aircraft | None) -> tuple[Recording, Flight | None]:
     """A log's recording, and its flight unless it has too few signals for one."""
-    contents = open_log(log)
-    if len(contents) == 1 and is_stored(contents[0]):
-        flight = read_flight(contents[0], aircraft)
-        return replace(as_recording(flight, format_of(contents[0])), name=str(log)), flight
-    recording = recording_of(str(log), contents, aircraft)
+    recording, flight = read_log(log, aircraft)
     try:
-        return recording, synchronise(recording, aircraft)
+        return recording, flight or synchronise(recording, aircraft)
     except InputError:
         # Too long a log is past a limit, and is refused as everywhere else.
         if any(len(series.t) > 1 and np.ptp(series.t) > 1 for series in recording.signals.values()):
@@ -113,8 +107,8 @@ def read_leniently(log: PathLike, aircraft: Aircraft | None) -> tuple[Recording,
         return recording, None
 
 
-def _flights(flight: Flight) -> tuple[Span, ...]:
-    return tuple(Span(float(flight.t[s.start]), float(flight.t[s.stop - 1])) for s in stretches(flight.airborne))
+def _flights(flight: Flight) -> tuple[Airborne, ...]:
+    return tuple(Airborne(float(flight.t[s.start]), float(flight.t[s.stop - 1])) for s in stretches(flight.airborne))
 
 
 def _gaps(flight: Flight) -> tuple[Gap, ...]:

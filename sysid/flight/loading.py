@@ -9,6 +9,7 @@ from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.flight.merging import merged
 from sysid.flight.storage import as_recording, is_stored, read_flight
 from sysid.flight.synchronising import synchronise
+from sysid.formats.detection import format_of
 from sysid.problems import InputError
 from sysid.sources.reading import open_log, recording_of
 from sysid.sources.recording import Recording
@@ -22,9 +23,9 @@ def load_flight(
     `merge` is a second log of the same flight, on any clock, that supplies the signals which the first lacks.
     Raises `InputError` with every cause if the log holds no flight that could be fitted.
     """
-    recording, flight = _read(path, aircraft, rate)
+    recording, flight = read_log(path, aircraft, rate)
     if merge is not None:
-        recording = merged(recording, _read(merge, aircraft, None)[0])
+        recording = merged(recording, read_log(merge, aircraft)[0])
         flight = _with_new_signals(flight, synchronise(recording, aircraft, rate))
     elif flight is None and recording.signals:
         flight = synchronise(recording, aircraft, rate, consume=True)
@@ -34,12 +35,12 @@ def load_flight(
     return flight
 
 
-def _read(path: PathLike, aircraft: Aircraft, rate: float | None) -> tuple[Recording, Flight | None]:
+def read_log(path: PathLike, aircraft: Aircraft | None, rate: float | None = None) -> tuple[Recording, Flight | None]:
     """The recording, and the flight too if the file holds one that is synchronised already."""
     contents = open_log(path)
     if len(contents) == 1 and is_stored(contents[0]):
         flight = read_flight(contents[0], aircraft, rate)
-        return replace(as_recording(flight, "table"), name=str(path)), flight
+        return replace(as_recording(flight, format_of(contents[0])), name=str(path)), flight
     return recording_of(str(path), contents, aircraft), None
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.flight.smoothing import rate_of_change
 
 
 def rotation_matrix(angles: Array) -> Array:
@@ -22,3 +23,10 @@ def to_earth(matrices: Array, vectors: Array) -> Array:
 
 def to_body(matrices: Array, vectors: Array) -> Array:
     return np.einsum("...ji,...j->...i", matrices, vectors)
+
+
+def body_rates(matrices: Array, dt: float) -> Array:
+    """p, q and r as columns, from a history of body-to-earth matrices: RᵀṘ is their cross-product matrix."""
+    turning = rate_of_change(matrices, dt)
+    axes = ((2, 1), (0, 2), (1, 0))
+    return np.column_stack([np.einsum("ki,ki->k", matrices[:, :, i], turning[:, :, j]) for i, j in axes])

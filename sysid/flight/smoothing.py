@@ -1,4 +1,4 @@
-"""Zero-phase smoothing of signals with gaps."""
+"""Smoothing and differentiating signals with gaps, without delaying them."""
 
 import numpy as np
 
@@ -38,7 +38,16 @@ def block_means(values: Array, size: int) -> Array:
 
 
 def rate_of_change(values: Array, dt: float) -> Array:
-    """The derivative along the first axis, by fourth-order central differences."""
-    rate = np.gradient(values, dt, axis=0)
-    rate[2:-2] = (8 * (values[3:-1] - values[1:-3]) - (values[4:] - values[:-4])) / (12 * dt)
-    return rate
+    """The derivative along the first axis.
+
+    By central differences of sixth order, within 1 % up to a seventh of the rate; by plainer ones beside a gap or end.
+    """
+    if values.ndim > 1:
+        return np.stack([rate_of_change(column, dt) for column in np.moveaxis(values, 1, 0)], axis=1)
+    v = np.pad(values, 3, constant_values=np.nan)
+    slope = (45 * (v[4:-2] - v[2:-4]) - 9 * (v[5:-1] - v[1:-5]) + (v[6:] - v[:-6])) / 60
+    at = np.flatnonzero(np.isnan(slope) & np.isfinite(values))
+    ahead, behind = v[at + 4] - v[at + 3], v[at + 3] - v[at + 2]
+    sided = np.where(np.isnan(ahead), behind, np.where(np.isnan(behind), ahead, (ahead + behind) / 2))
+    slope[at] = np.nan_to_num(sided)
+    return slope / dt

@@ -15,7 +15,7 @@ from sysid.formats.content import Content
 from sysid.formats.table import Table, parse_table
 from sysid.problems import InputError
 from sysid.signals import UNITS
-from sysid.sources.table import MARK_SEPARATOR, recording_from
+from sysid.sources.table import MARK_SEPARATOR, table_recording
 from sysid.wording import one_line
 
 _ROWS_AT_ONCE = 5000
@@ -42,7 +42,7 @@ def write_csv(flight: Flight, path: Path) -> None:
 def read_csv_flight(content: Content) -> Flight:
     table = parse_table(content)
     notes = _notes(table)
-    recording = recording_from(table, None)
+    recording = table_recording(table, None)
     if "airborne" not in recording.signals:
         raise InputError.about(table.path, "column 'airborne' is empty. Fill it with 0 and 1, or remove it.")
     t = np.asarray(recording.signals["airborne"].t)

@@ -113,7 +113,7 @@ def _grid(recording: Recording, sources: Mapping[str, Series], rate: float) -> _
     if span * rate > SAMPLE_LIMIT:
         cause = f"at {rate:g} Hz it has over {SAMPLE_LIMIT} samples, the limit. Lower --rate, or split the log."
         raise InputError.about(recording.name, cause)
-    if recording.log.format == "table" and (own := _own_grid(t, rate)):
+    if recording.log.format in ("table", "hdf5") and (own := _own_grid(t, rate)):
         return own
     if not abs(t[0]) < 1e11:
         raise InputError.about(recording.name, f"its clock starts at {t[0]:.4g} s, which is no time. Mend the times.")

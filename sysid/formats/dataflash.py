@@ -18,7 +18,7 @@ from sysid.compiled import compiled
 from sysid.formats.content import Bytes, Content
 from sysid.formats.log import Damage
 from sysid.formats.padding import end_before_padding
-from sysid.formats.rows import BATCH, MessageLog, Reader, Rows, compact, gather, joined, text_of
+from sysid.formats.rows import BATCH, MessageLog, Reader, Rows, compact, joined, text_of, values_at
 from sysid.formats.scanning import AT, SKIPPED, count_loss, losses
 from sysid.problems import InputError
 from sysid.wording import listed
@@ -140,7 +140,7 @@ def _readers(data: Bytes, definition: Definition) -> dict[str, Reader]:
             return readers if start < definition.length else {}
         dtype = np.dtype(_STORED_AS[letter])
         if index < len(definition.columns):
-            readers[definition.columns[index]] = partial(gather, data, start, dtype, _SCALES.get(letter))
+            readers[definition.columns[index]] = partial(values_at, data, start, dtype, _SCALES.get(letter))
         start += dtype.itemsize
     return readers if start == definition.length else {}
 

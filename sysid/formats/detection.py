@@ -7,6 +7,7 @@ from sysid.formats.content import Content
 from sysid.formats.dataflash import FMT_PATTERN
 from sysid.formats.lsf import starts_like_lsf
 from sysid.formats.padding import end_before_padding
+from sysid.formats.table_rows import OLD_WORKBOOK, WORKBOOK
 from sysid.formats.tlog import starts_like_tlog
 from sysid.problems import InputError
 
@@ -33,7 +34,7 @@ def recognise(head: bytes) -> str | None:
     for signature, name in _SIGNATURES.items():
         if head.startswith(signature):
             return name
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if head.startswith((WORKBOOK, OLD_WORKBOOK)):
         return "table"
     if FMT_PATTERN.match(head):
         return "dataflash"

@@ -37,3 +37,7 @@ class Log:
     format: str
     counts: Mapping[str, int]
     damage: Damage
+
+    def without_records(self) -> "Log":
+        """What is worth keeping once the records, which are large, have been read."""
+        return Log(self.format, self.counts, self.damage)

@@ -17,7 +17,7 @@ from sysid.formats.content import Bytes, Content, peek
 from sysid.formats.crc import Tables, crc16, crc_tables
 from sysid.formats.log import Damage, Log
 from sysid.formats.padding import end_before_padding
-from sysid.formats.rows import BATCH, Column, Reader, Rows, compact, gather, grouped
+from sysid.formats.rows import BATCH, Column, Reader, Rows, compact, grouped, values_at
 from sysid.formats.scanning import AT, SKIPPED, count_loss, losses
 from sysid.problems import InputError
 
@@ -125,7 +125,7 @@ class _Decoder:
         return Rows(offsets if whole.all() else offsets[whole], readers)
 
     def _reader(self, start: int, stored_as: str) -> Reader:
-        little = partial(gather, self._data, start, np.dtype("<" + stored_as), None)
+        little = partial(values_at, self._data, start, np.dtype("<" + stored_as), None)
         if not self._any_big_endian:
             return little
 

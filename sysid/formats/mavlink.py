@@ -20,6 +20,14 @@ _KNOWN = """
 NAMES = {int(number): name for number, name, _ in map(str.split, _KNOWN.split(";"))}
 CRC_SEEDS = {int(number): int(seed) for number, _, seed in map(str.split, _KNOWN.split(";"))}
 
+# The kind of vehicle, by MAV_TYPE.
+VEHICLES = {
+    1: "plane",
+    **dict.fromkeys((2, 3, 4, 13, 14, 15, 29), "copter"),
+    **{10: "rover", 11: "boat", 12: "submarine"},
+    **dict.fromkeys(range(19, 26), "vtol"),
+}
+
 _IMU = "xacc yacc zacc xgyro ygyro zgyro xmag ymag zmag"
 _AIR = "abs_pressure diff_pressure pressure_alt temperature"
 _SERVOS = [f"servo{channel}_raw" for channel in range(1, 17)]

@@ -78,10 +78,6 @@ class MessageLog(Log):
     messages: Mapping[str, Rows]
     preamble: str = ""
 
-    def summary(self) -> Log:
-        """Without the index, which is large."""
-        return Log(self.format, self.counts, self.damage)
-
     def __getitem__(self, name: str) -> Rows:
         return self.messages.get(name) or Rows()
 
@@ -95,7 +91,7 @@ def text_of(raw: bytes) -> str:
     return raw.partition(b"\0")[0].decode("utf-8", errors="replace")
 
 
-def gather(data: Bytes, start: int, dtype: np.dtype[Any], scale: float | None, offsets: Indices) -> Column:
+def values_at(data: Bytes, start: int, dtype: np.dtype[Any], scale: float | None, offsets: Indices) -> Column:
     """The value that lies `start` bytes after each offset, times `scale`."""
     raw = np.empty(len(offsets) * dtype.itemsize, np.uint8)
     for at in range(0, len(offsets), BATCH):

@@ -10,9 +10,9 @@ AT, LOST, PLACES, SKIPPED = range(4)
 
 @compiled
 def count_loss(state: Indices, skipped: int) -> int:
-    """Book the bytes that were skipped, if any. Gives 0, the count to go on with."""
+    """Book a stretch of skipped bytes. Gives 0, the count to go on with."""
     state[LOST] += skipped
-    state[PLACES] += skipped > 0
+    state[PLACES] += 1
     return 0
 
 

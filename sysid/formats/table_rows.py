@@ -30,8 +30,8 @@ _SHEET_ROWS = 1 << 20
 _HEAD_BYTES = 262_144
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^)\]]{0,30}[)\]])?)')
 _SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|####+")
-_SPREADSHEET = b"PK\x03\x04"
-_OLD_SPREADSHEET = b"\xd0\xcf\x11\xe0"
+WORKBOOK = b"PK\x03\x04"
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _NO_HEADER = (
     "no row of column names with numbers below it was found. "
     "Put the names, such as t, in one row above the data, and save it as CSV or .xlsx."
@@ -60,9 +60,9 @@ class Grid:
 
 def read_grid(content: Content) -> Grid:
     head, name = content.buffer[:_HEAD_BYTES], content.path
-    if head.startswith(_OLD_SPREADSHEET):
+    if head.startswith(OLD_WORKBOOK):
         raise InputError.about(name, "it is an old .xls or a password-protected workbook. Save it as .xlsx or CSV.")
-    if head.startswith(_SPREADSHEET):
+    if head.startswith(WORKBOOK):
         return _sheet_grid(content, name)
     text = decode(head)
     if not text.strip():

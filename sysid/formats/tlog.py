@@ -12,7 +12,7 @@ from sysid.formats import mavlink
 from sysid.formats.content import Bytes, Content
 from sysid.formats.crc import Tables, crc16, crc_tables
 from sysid.formats.padding import end_before_padding
-from sysid.formats.rows import BATCH, Column, MessageLog, Reader, Rows, gather, grouped
+from sysid.formats.rows import BATCH, Column, MessageLog, Reader, Rows, grouped, values_at
 from sysid.formats.scanning import AT, SKIPPED, count_loss, losses
 
 _STAMP = 8
@@ -51,7 +51,7 @@ def read_tlog(content: Content) -> MessageLog:
 
 def _readers(data: Bytes, message: str) -> dict[str, Reader]:
     readers: dict[str, Reader] = {
-        "received": partial(gather, data, 0, np.dtype(">u8"), 1e-6),
+        "received": partial(values_at, data, 0, np.dtype(">u8"), 1e-6),
         "system": partial(_header_byte, data, 3),
         "component": partial(_header_byte, data, 4),
     }

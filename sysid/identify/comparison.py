@@ -9,6 +9,7 @@ from sysid.model import Derivative, Model
 from sysid.problems import Notice
 from sysid.terms import FACTORS, coefficient_of
 
+# A change counts beyond this many standard errors.
 SIGNIFICANT = 2.0
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from sysid.arrays import Array, Mask
 from sysid.constants import GRAVITY
 from sysid.flight.flight import Flight
-from sysid.flight.rotations import rotation_matrix, to_body
+from sysid.flight.rotations import body_rates, rotation_matrix, to_body
 from sysid.flight.smoothing import gaussian_sum, rate_of_change
 from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 
@@ -104,10 +104,7 @@ def _attitude_rates(flight: Flight) -> Array:
     """Body rates from the attitude. Without a heading, the yaw gyro stands in for it."""
     angles = flight.stack(*ANGLES)
     if "psi" in flight:
-        attitude = rotation_matrix(angles)
-        turning = rate_of_change(attitude, flight.dt)
-        axes = ((2, 1), (0, 2), (1, 0))
-        return np.column_stack([np.einsum("ki,ki->k", attitude[:, :, i], turning[:, :, j]) for i, j in axes])
+        return body_rates(rotation_matrix(angles), flight.dt)
     phi, theta, _ = angles.T
     phi_rate, theta_rate, _ = rate_of_change(angles, flight.dt).T
     _, q, r = flight.stack(*RATES).T

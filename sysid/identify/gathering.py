@@ -34,11 +34,13 @@ def gather(
     """
     thrust_known = aircraft.propulsion is not None or (known is not None and known.thrust is not None)
     pitot_scale = known.conditions.pitot_scale if known and known.conditions else None
-    gathered, skipped = Gathered([], [], []), []
+    gathered, skipped, seen = Gathered([], [], []), [], set[Path]()
     for sources in sources_of(logs):
         for source in sources:
-            if isinstance(source, Path) and any(source.samefile(path) for path in gathered.paths):
-                continue
+            if isinstance(source, Path):
+                if source.resolve() in seen:
+                    continue
+                seen.add(source.resolve())
             try:
                 flight = source if isinstance(source, Flight) else load_flight(source, aircraft, merge=merge)
                 gathered.records.append(prepare(flight, aircraft, lateral, thrust_known, pitot_scale))

@@ -1,6 +1,6 @@
 """What output error would learn from a manoeuvre that has not been flown yet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +11,10 @@ from sysid.flight.flight import DEFAULT_RATE, Steps
 from sysid.identify import noise
 from sysid.identify.coefficients import with_terms
 from sysid.identify.cutting import command_of
-from sysid.identify.output_error import Piece
+from sysid.identify.pieces import Piece
 from sysid.identify.records import pace_of
 from sysid.identify.regression import SHORTEST_LAG
-from sysid.identify.response import MOVING, OUTPUTS, SENSOR, Window, simulate
+from sysid.identify.response import MOVING, OUTPUTS, SENSOR, Window, fly_window
 from sysid.identify.windows import LEAD, TAIL, cuts
 from sysid.model import Model
 from sysid.signals import SURFACES
@@ -38,9 +38,8 @@ def expected_noise(model: Model) -> Array:
     logs = model.statistics.get("logs")
     for log in logs if isinstance(logs, list) else ():
         try:
-            return (
-                np.concatenate([log["noise"][source] for source in noise.SOURCE]).astype(float) + 0 * noise.FIRST_GUESS
-            )
+            levels = np.concatenate([log["noise"][source] for source in noise.SOURCE]).astype(float)
+            return levels.reshape(noise.FIRST_GUESS.shape)
         except (KeyError, TypeError, ValueError):
             continue
     return np.concatenate([_LIGHT_TURBULENCE[source] for source in noise.SOURCE])
@@ -69,7 +68,7 @@ def maneuver_information(
     total = np.zeros((count, count))
     for rows in cuts(slice(0, len(clock)), pace / dt):
         window = _window(model, start, inputs, steps, clock[rows])
-        response = simulate(window, airframe, shared, window.first_guess())
+        response = fly_window(window, airframe, shared, window.first_guess())
         piece = Piece(window, np.arange(len(shared)), window.first_guess(), response)
         # The hedge is a share of the residuals, so these must be as large as the gusts would make them.
         piece.prepare(shared, levels, 0.0)
@@ -92,9 +91,8 @@ def _expected_misfit(whitener: noise.Whitener) -> Array:
 
 def _window(model: Model, start: Array, inputs: Array, steps: Mapping[int, Steps], t: Array) -> Window:
     sensors = model.aircraft.air_data
-    absent: Sequence[str] = ("alpha", "beta") * (sensors.flow_angles != "measured") + ("airspeed",) * (
-        not sensors.pitot
-    )
+    absent = {"alpha", "beta"} if sensors.flow_angles != "measured" else set()
+    absent |= set() if sensors.pitot else {"airspeed"}
     measured = np.tile([np.nan if output in absent else 0.0 for output in OUTPUTS], (len(t), 1))
     stride = np.array([_PITOT_STRIDE if output == "airspeed" else 1 for output in OUTPUTS])
     commands = tuple(command_of(column, held, t) for column, held in steps.items())

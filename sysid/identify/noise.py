@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identify import whitening
+from sysid.filtering import whitening
 from sysid.identify.coefficients import OFFSETS
 from sysid.identify.response import EDGE, MOVING, OFFSET, OUTPUTS, Linearisation, Response, Window, compared
 

@@ -1,22 +1,21 @@
 """Output error: the modified Newton-Raphson iteration of thesis eq. 2.51, over all windows at once.
 
 The model flies each window from the commands alone, so gusts never enter a regressor. The residuals are weighted by
-their full covariance (`noise`), which is estimated between the steps. Each window's own unknowns are eliminated by a
-Schur complement, so the cost grows linearly with the number of windows.
+their full covariance (`noise`), which is estimated between the steps.
 """
 
-import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from typing import TypeVar
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sysid.arrays import Array, Indices, Mask
 from sysid.dynamics.plant import Plant
 from sysid.identify import noise
-from sysid.identify.response import OUTPUTS, SENSOR, Response, Window, compared, linearise, residuals, simulate
+from sysid.identify.pieces import Piece, inverse
+from sysid.identify.response import OUTPUTS, SENSOR, Response, Window, fly_window
+from sysid.threads import in_parallel
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 30, 6
 # Converged: no shared unknown moves by more than this share of its standard error.
@@ -26,9 +25,6 @@ _TOLERANCE = 0.2
 _OUTLIER, _PLAIN_OUTLIER, _MATTERS = 6.0, 25.0, 0.2
 _INERTIAL = [OUTPUTS.index(output) for output in ("p", "q", "r", "ay", "az")]
 _WINDOWS_FOR_OWN_NOISE = 4
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -59,68 +55,6 @@ class Problem:
         return float(shared @ (self.information @ shared - 2 * self.pull))
 
 
-@dataclass
-class Piece:
-    """One window during the iteration. `information` and `gradient` are its share of the shared normal equations."""
-
-    window: Window
-    columns: Indices
-    own: Array
-    response: Response
-    weight: float = 1.0
-    mean_square: float = 1.0
-    whitener: noise.Whitener = field(init=False)
-    white: Array = field(init=False)
-    spread: Array = field(init=False)
-    own_covariance: Array = field(init=False)
-    own_solution: Array = field(init=False)
-    information: Array = field(init=False)
-    gradient: Array = field(init=False)
-
-    def prepare(self, shared: Array, levels: Array, hedge: float) -> None:
-        """Linearise about the present estimate, and eliminate the window's own unknowns."""
-        window, count = self.window, self.window.unknowns
-        linear, misfit = (
-            linearise(window, self.response, shared[self.columns], self.own),
-            residuals(window, self.response),
-        )
-        self.whitener = noise.whitener_of(noise.structure_of(window, self.response, linear, misfit), levels, hedge)
-        self.white = self.whitener(np.concatenate([compared(linear.sensitivity), misfit[:, :, None]], axis=2))
-        self.spread = noise.own_spread(window, levels)[0]
-        prior = np.zeros((count, self.white.shape[2]))
-        prior[:, :count], prior[:, -1] = np.eye(count), window.first_guess() - self.own
-        # The first guess of the velocity shares the error in the airspeed's scale.
-        prior[:3, -2] = -window.start[:3]
-        rows = np.vstack([self.white.reshape(-1, prior.shape[1]) * np.sqrt(self.weight), prior / self.spread[:, None]])
-        gram = rows.T @ rows
-        self.own_covariance = inverse(gram[:count, :count])
-        self.own_solution = self.own_covariance @ gram[:count, count:]
-        reduced = window.trust * (gram[count:, count:] - gram[count:, :count] @ self.own_solution)
-        self.information, self.gradient = reduced[:-1, :-1], reduced[:-1, -1]
-
-    def own_step(self, step: Array) -> Array:
-        return self.own_solution[:, -1] - self.own_solution[:, :-1] @ step[self.columns]
-
-    def cost(self, own: Array, white: Array) -> float:
-        straying = np.sum(((own - self.window.first_guess()) / self.spread) ** 2)
-        return float(self.window.trust * (self.weight * np.sum(white**2) + straying))
-
-    def attempt(self, airframe: Plant, shared: Array, own: Array) -> tuple[float, Array, Response, Array]:
-        response = simulate(self.window, airframe, shared[self.columns], own)
-        white = self.whitener(residuals(self.window, response)[:, :, None])[:, :, 0]
-        return self.cost(own, white), own, response, white
-
-    def evidence(self, white: Array) -> Array:
-        """What this window says about the noise levels."""
-        evidence = self.whitener.evidence(white * np.sqrt(self.weight))
-        source = noise.own_spread(self.window, self.whitener.levels)[1]
-        found = ((self.own - self.window.first_guess()) / self.spread) ** 2
-        expected = 1 - np.diag(self.own_covariance) / self.spread**2
-        for row, values in zip(evidence, (found, expected), strict=True):
-            np.add.at(row, source[source >= 0], values[source >= 0])
-        return evidence
-
-
 @dataclass(frozen=True)
 class Solution:
     """`pieces` maps the index of each window that was used to its last state; `set_aside` gives the others' reasons."""
@@ -139,25 +73,6 @@ def solve(problem: Problem, earlier: Solution | None = None) -> Solution:
     `earlier` is a solution for the same windows to go on from.
     """
     return _Iteration(problem, earlier).run()
-
-
-def in_parallel(job: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """The job's result for each window, on threads: the compiled loops and numpy release the GIL."""
-
-    def quietly(item: Item) -> Result:
-        # A wild trial overflows, and is then simply rejected.
-        with np.errstate(all="ignore"):
-            return job(item)
-
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        return list(pool.map(quietly, items))
-
-
-def inverse(matrix: Array) -> Array:
-    """The inverse of a positive definite matrix whose rows are in very different units."""
-    scale = np.sqrt(np.maximum(np.diag(matrix), 1e-300))
-    outer = np.outer(scale, scale)
-    return np.linalg.inv(matrix / outer + 1e-13 * np.eye(len(matrix))) / outer
 
 
 def normal_equations(problem: Problem, pieces: Iterable[Piece], shared: Array) -> tuple[Array, Array]:
@@ -192,12 +107,10 @@ class _Iteration:
         for index, window in enumerate(problem.windows):
             if index in self.set_aside:
                 continue
-            columns, own = (
-                problem.columns(window),
-                earlier.pieces[index].own[: window.unknowns] if earlier else window.first_guess(),
-            )
+            columns = problem.columns(window)
+            own = earlier.pieces[index].own[: window.unknowns] if earlier else window.first_guess()
             with np.errstate(all="ignore"):
-                response = simulate(window, problem.airframe, self.shared[columns], own)
+                response = fly_window(window, problem.airframe, self.shared[columns], own)
             self.pieces[index] = Piece(window, columns, own, response)
         # A log with enough windows has its own gusts and sensor noise; the others share one set.
         counts = np.bincount([window.record for window in problem.windows])
@@ -248,7 +161,7 @@ class _Iteration:
         for halving in range(_MOST_HALVINGS):
             share = 0.5**halving
             shared = self.shared + share * step
-            trials = in_parallel(lambda piece, s=shared, f=share: self._best_trial(piece, s, step, f), pieces)  # type: ignore[misc]
+            trials = in_parallel(partial(self._best_trial, shared, step, share), pieces)
             if problem.penalty(shared) + sum(trial[0] for trial in trials) < present:
                 self.shared = shared
                 for piece, (_, own, response, _) in zip(pieces, trials, strict=True):
@@ -257,7 +170,7 @@ class _Iteration:
         return 0.0, whites
 
     def _best_trial(
-        self, piece: Piece, shared: Array, step: Array, share: float
+        self, shared: Array, step: Array, share: float, piece: Piece
     ) -> tuple[float, Array, Response, Array]:
         """A window whose own step overshoots takes less of it, so that it does not hold the others back."""
         own_step, alone = share * piece.own_step(step), share * piece.own_solution[:, -1]

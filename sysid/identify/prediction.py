@@ -8,9 +8,9 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.dynamics.plant import Plant
 from sysid.identify import noise
-from sysid.identify.output_error import inverse
+from sysid.identify.pieces import inverse
 from sysid.identify.records import Record
-from sysid.identify.response import OFFSET, OUTPUTS, Window, compared, linearise, simulate
+from sysid.identify.response import OFFSET, OUTPUTS, Window, compared, fly_window, linearise_window
 from sysid.identify.windows import Span
 
 # The least that counts as motion in each output; airspeed as a share.
@@ -62,18 +62,18 @@ def free_run(window: Window, airframe: Plant, shared: Array, start: Array | None
         ]
 
     with np.errstate(all="ignore"):
-        response = simulate(window, airframe, shared, own)
+        response = fly_window(window, airframe, shared, own)
         for _ in range(_ITERATIONS):
             residual = misfit(own, response.outputs)
             if not np.isfinite(residual).all():
                 break
-            slopes = linearise(window, response, shared, own).sensitivity[:, :, :count]
+            slopes = linearise_window(window, response, shared, own).sensitivity[:, :, :count]
             J = np.vstack([compared(slopes * (known / scale)[:, :, None]).reshape(-1, count), np.diag(2 / spread)])
             step = np.nan_to_num(inverse(np.nan_to_num(J.T @ J)) @ (J.T @ residual))
             if step @ (J.T @ residual) < 0.005 * (residual @ residual):
                 break
             for halving in range(_HALVINGS):
-                trial = simulate(window, airframe, shared, own + step / 2**halving)
+                trial = fly_window(window, airframe, shared, own + step / 2**halving)
                 if np.sum(misfit(own + step / 2**halving, trial.outputs) ** 2) < residual @ residual:
                     own, response = own + step / 2**halving, trial
                     break

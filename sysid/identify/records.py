@@ -12,7 +12,7 @@ from sysid.dynamics import equations
 from sysid.dynamics.response import INPUT_NAMES
 from sysid.dynamics.servo import deflection
 from sysid.files import readable
-from sysid.flight.air_data import AirData, body_velocity, estimate_air_data
+from sysid.flight.air_data import AirData, body_velocity, estimate_air_data, has_vanes
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.flight.smoothing import smoothed
 from sysid.identify.consistency import Consistency, check_consistency, made_consistent
@@ -21,8 +21,8 @@ from sysid.model import Servo
 from sysid.problems import InputError
 from sysid.signals import FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, RATES, SURFACES
 
-# Seconds left out after a launch and before a landing, which obey other forces, in a flight at least this long.
 _BRIEFEST = 1.5
+# Seconds left out after a launch and before a landing, which obey other forces, in a flight at least this long.
 _LAUNCH, _LANDING, _WHOLE_FLIGHT = 8.0, 5.0, 45.0
 
 
@@ -51,34 +51,29 @@ class Record:
     def has_pitot(self) -> bool:
         return "pitot" in self.flight and bool(np.isfinite(self.flight["pitot"][self.sound]).any())
 
-    def states(self, rows: slice | np.ndarray) -> Array:
+    def states(self, rows: slice) -> Array:
         """The state relative to the air. The heading does not matter then, and is zero."""
-        table = self.columns(rows, *FLOW, *RATES, "phi", "theta")
+        table = self.flight.stack(*FLOW, *RATES, "phi", "theta", rows=rows)
         return np.column_stack([body_velocity(table[:, 0], table[:, 1:3]), table[:, 3:], np.zeros(len(table))])
 
-    def inputs(self, rows: slice | np.ndarray) -> Array:
+    def inputs(self, rows: slice) -> Array:
         """The inputs of the physics, with the controls as logged."""
-        controls = self.columns(rows, *INPUT_NAMES, "rho")
+        controls = self.flight.stack(*INPUT_NAMES, "rho", rows=rows)
         inputs = np.zeros((len(controls), equations.INPUTS))
         inputs[:, : equations.RHO + 1] = controls
         if not self.has_thrust:
             inputs[:, equations.THRUST] = 0
         return inputs
 
-    def deflections(self, rows: slice | np.ndarray, servo: Servo) -> Array:
+    def deflections(self, rows: slice, servo: Servo) -> Array:
         """Where the elevator, aileron and rudder stood."""
-        table = self.columns(rows, *SURFACES)
+        table = self.flight.stack(*SURFACES, rows=rows)
         for column, surface in enumerate(SURFACES):
             if self.has_servos and surface in self.flight.commands:
                 steps = self.flight.commands[surface]
                 moved = deflection(steps.edges, steps.values, servo.delay, servo.lag, self.flight.t[rows].copy())
                 table[:, column] = np.where(np.isfinite(moved), moved, table[:, column])
         return table
-
-    def columns(self, rows: slice | np.ndarray, *names: str) -> Array:
-        """These signals side by side; one that the flight lacks is zero."""
-        zero = np.zeros(len(self.flight.t[rows]))
-        return np.column_stack([self.flight[name][rows] if name in self.flight else zero for name in names])
 
 
 def pace_of(aircraft: Aircraft) -> float:
@@ -129,7 +124,7 @@ def prepare(
         cruising=cruising if cruising.any() else sound,
         pace=pace_of(aircraft),
         lever_arm=np.array(flight.lever_arm if any(flight.lever_arm) else aircraft.imu.position or (0.0, 0.0, 0.0)),
-        has_vanes=aircraft.air_data.flow_angles == "measured" and "alpha" in flight,
+        has_vanes=has_vanes(flight, aircraft),
         has_servos=not aircraft.controls.measured,
         has_thrust=has_thrust,
     )

@@ -8,6 +8,7 @@ from sysid.arrays import Array, Indices
 from sysid.identify import noise
 from sysid.identify.balance import Anchor
 from sysid.identify.coefficients import with_terms
+from sysid.identify.comparison import SIGNIFICANT
 from sysid.identify.cutting import cut_window
 from sysid.identify.estimate import Estimate, Task
 from sysid.identify.handbook import TYPICAL_SERVO
@@ -22,7 +23,6 @@ from sysid.terms import LATERAL, coefficient_of
 _SENSOR_BOUND = np.array([0.1, 0.05, 6.0, 0.05, 1.0])
 # Ice sits on leading edges. These change little, and are shared with a baseline unless the data object.
 _ICE_SENSITIVE = ("CL_0", "CL_alpha", "CL_q", "CL_de", "Cm_0", "Cm_alpha", "Cm_q", "Cm_de", "Cl_p", "Cl_da")
-_SIGNIFICANT = 2.0
 _SURFACE_MISFIT, _WINDOW_MISFIT = 0.2, 3.0
 
 
@@ -130,7 +130,7 @@ def _unchanged(task: Task, baseline: Model, values: Array, covariance: Array) ->
         known = baseline.derivatives.get(name)
         if known and known.std_error and name not in _ICE_SENSITIVE and coefficient_of(name) != "CD":
             doubt = np.sqrt(covariance[i, i] + known.std_error**2)
-            if abs(values[i] - known.value) < _SIGNIFICANT * doubt:
+            if abs(values[i] - known.value) < SIGNIFICANT * doubt:
                 unchanged.append(name)
     return unchanged
 

@@ -154,7 +154,7 @@ class Regression:
 
 def _part(record: Record, rows: slice, plant: Plant) -> _Part:
     flight, states = record.flight, record.states(rows)
-    accelerations = np.hstack([record.columns(rows, *ACCELERATIONS), rate_of_change(states[:, 3:6], flight.dt)])
+    accelerations = np.hstack([flight.stack(*ACCELERATIONS, rows=rows), rate_of_change(states[:, 3:6], flight.dt)])
     coefficients, variables = observe(plant, states, record.inputs(rows), accelerations)
     offsets = (np.arange(len(states))[3:-3:2, None] - np.arange(len(states))) * flight.dt / record.pace
 

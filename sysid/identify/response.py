@@ -107,7 +107,7 @@ class Linearisation:
     sensitivity: Array
 
 
-def simulate(window: Window, airframe: Plant, shared: Array, own: Array) -> Response:
+def fly_window(window: Window, airframe: Plant, shared: Array, own: Array) -> Response:
     """`airframe` comes from `with_terms`."""
     count = len(airframe.values) - OFFSETS
     delay, lag, command_skew, skew, dispersion, vane_skew, airspeed_scale = shared[count:]
@@ -129,7 +129,7 @@ def simulate(window: Window, airframe: Plant, shared: Array, own: Array) -> Resp
     return Response(plant, states, inputs, 2 * steps, outputs, sensed)
 
 
-def linearise(window: Window, response: Response, shared: Array, own: Array) -> Linearisation:
+def linearise_window(window: Window, response: Response, shared: Array, own: Array) -> Linearisation:
     """The sensitivity equations along the response, solved exactly for slopes that are steady over each sample."""
     plant, inputs = response.plant, np.ascontiguousarray(response.inputs[:: response.stride])
     results, slopes = differentiate(plant, response.states, inputs)

@@ -12,13 +12,13 @@ from sysid.identify.balance import Balance
 from sysid.identify.equation_error import LeastSquares, collinear_pairs
 from sysid.identify.estimate import Estimate, Task
 from sysid.identify.gathering import Gathered, fingerprint
-from sysid.identify.output_error import in_parallel
 from sysid.identify.prediction import Trace, agreement, free_run, trace_of
 from sysid.identify.refinement import Refinement
 from sysid.identify.regression import Regression
 from sysid.model import Conditions, Covariance, Derivative, Model, Servo
 from sysid.problems import Notice
 from sysid.terms import axis_of, by_coefficient
+from sysid.threads import in_parallel
 
 _WINDOWS_FOR_CROSS_VALIDATION = 4
 _OUTPUTS_OF = {"longitudinal": ("q", "az"), "lateral": ("p", "r", "ay")}
@@ -108,7 +108,7 @@ def _held_out_traces(task: Task, refinement: Refinement) -> list[Trace]:
 
 def _conditions(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Conditions:
     task = stages.task
-    rows = np.vstack([task.records[s.record].columns(s.rows, "airspeed", "alpha", "rho") for s in task.spans])
+    rows = np.vstack([task.records[s.record].flight.stack("airspeed", "alpha", "rho", rows=s.rows) for s in task.spans])
     (slow, lowest, _), (usual, _, rho), (fast, highest, _) = np.percentile(rows, [1, 50, 99], axis=0)
     scales = [record.air.pitot_scale for record in task.records if record.has_pitot and record.air.assumed_share < 0.5]
     scatter = stages.balance.scatter(estimate.by_name, estimate.thrust)

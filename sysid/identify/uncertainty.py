@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identify.output_error import Piece, Problem, inverse, normal_equations
+from sysid.identify.output_error import Problem, normal_equations
+from sysid.identify.pieces import Piece, inverse
 
 _FEWEST_FOR_JACKKNIFE = 3
 _SCALE_DOUBT, LAG_DOUBT = 0.007, 0.0015

@@ -16,7 +16,6 @@ from sysid.identify.coefficients import with_terms
 from sysid.identify.cutting import cut_window
 from sysid.identify.gathering import Logs, distinct_warnings, fingerprint, gather, sources_of
 from sysid.identify.handbook import handbook_model
-from sysid.identify.output_error import in_parallel
 from sysid.identify.prediction import Agreement, Trace, agreement, free_run, trace_of
 from sysid.identify.regression import SHORTEST_LAG
 from sysid.identify.response import SENSOR
@@ -24,6 +23,7 @@ from sysid.identify.windows import Span, choose_spans, moving_surfaces
 from sysid.model import Model
 from sysid.problems import InputError, Notice
 from sysid.terms import AXES, CONTROL_POWER, axis_of
+from sysid.threads import in_parallel
 
 GOOD_R2 = 0.8
 _OUTPUTS_OF = {

@@ -8,11 +8,12 @@ from matplotlib.ticker import NullLocator
 
 from sysid.design import card
 from sysid.design.bands import TELLING_SHARE, Contributions
-from sysid.design.cautions import GRAVE, mode_name
+from sysid.design.cautions import GRAVE
 from sysid.design.envelope import LIMIT_UNITS, TRAVEL, Prediction
 from sysid.design.planning import Design
 from sysid.design.precision import TARGET
 from sysid.design.signals import energy_spectrum
+from sysid.dynamics.linear_modes import mode_name
 from sysid.report.page import Page, Plot, Section, Table
 from sysid.report.plots import BLUE, GREEN, GREY, PALETTE, VERMILION, legend_above, panels
 

@@ -113,7 +113,7 @@ def _modes(model: Model) -> list[str | Table]:
         return [f"The modes cannot be given. {error}"]
     rows = []
     for name, mode in modes.items():
-        figures = mode.summary()
+        figures = mode.to_dict()
         cells = [f"{figures[key]:.3g}" if key in figures else "" for key in ("frequency", "damping", "time_constant")]
         rows.append([name.replace("_", " "), *cells, "stable" if mode.stable else "unstable"])
     header = ["mode", "frequency (rad/s)", "damping", "time constant (s)", ""]

@@ -14,7 +14,8 @@ from sysid.constants import FRAME, GRAVITY
 from sysid.dynamics import equations as eq
 from sysid.dynamics.linear import LinearModel, linearise
 from sysid.dynamics.plant import Plant, plant_of
-from sysid.dynamics.trim import flow_angles, steady_flight, throttle_for
+from sysid.dynamics.steady import steady_flight, throttle_for
+from sysid.flight.air_data import flow_of
 from sysid.model import Model
 from sysid.problems import InputError
 from sysid.signals import SURFACES
@@ -131,7 +132,8 @@ def design_autopilot(model: Model, route: Route, rho: float, closed_loop: bool =
         balance = steady_flight(plant, airspeed, rho, turn_rate, climb)
         if balance is None:
             raise InputError(f"The model cannot hold a steady turn at {airspeed:g} m/s. Check its lateral derivatives.")
-        (x, inputs), (alpha, beta) = balance, flow_angles(balance[0])
+        x, inputs = balance
+        _, alpha, beta = flow_of(x[None, :3])[0]
         seen = [airspeed, alpha, x[eq.Q], x[eq.THETA], beta, x[eq.P], x[eq.R], x[eq.PHI], climb]
         return [*seen, *inputs[:3], inputs[eq.THRUST] / (plant.mass * GRAVITY)]
 

@@ -12,7 +12,7 @@ from sysid.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
 from sysid.dynamics.equations import propeller_thrust
 from sysid.dynamics.plant import plant_with_ice
 from sysid.dynamics.response import INPUT_NAMES, driven_inputs, longest_step
-from sysid.dynamics.trim import LARGEST_ALPHA, Trim, default_airspeed, surfaces_of, trim
+from sysid.dynamics.trim import LARGEST_ALPHA, Trim, default_airspeed, inputs_of, surfaces_of, trim
 from sysid.flight.flight import DEFAULT_RATE, Mark, Steps
 from sysid.model import Model
 from sysid.problems import InputError, Notice
@@ -252,7 +252,7 @@ def _check_length(duration: float) -> None:
 
 
 def _check_controls(model: Model, level: Trim, moved: set[str]) -> None:
-    known = (*surfaces_of(model), "thrust" if level.throttle is None else "throttle")
+    known = inputs_of(model, level)
     if absent := sorted(moved - set(known)):
         raise InputError(
             f"The inputs move the {' and the '.join(absent)}, but the model answers only to {', '.join(known)}. "

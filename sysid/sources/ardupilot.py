@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.sources.recording import Exclusion
+from sysid.sources.recording import HOVERING, Exclusion
 from sysid.sources.streams import exclusions
 
 _FIRMWARE = re.compile(r"\b(?:Ardu|APM:)(Plane|Copter|Rover|Sub) V\d[\w.\-]*|\b(AntennaTracker|Blimp) V\d[\w.\-]*")
@@ -55,9 +55,9 @@ def filter_delay(cutoff: Array) -> Array:
     return np.where(cutoff >= 1, np.sqrt(2) / (2 * np.pi * np.maximum(cutoff, 1)), 0)
 
 
-def hovering(modes: Sequence[tuple[float, str]]) -> list[Exclusion]:
+def hovering(modes: Sequence[tuple[float, str]]) -> tuple[Exclusion, ...]:
     active = np.array([mode in _HOVER_MODES for _, mode in modes], bool)
-    return exclusions(np.array([t for t, _ in modes]), active, "lift motors running")
+    return tuple(exclusions(np.array([t for t, _ in modes]), active, HOVERING))
 
 
 def marks(texts: Iterable[tuple[float, str]], modes: Iterable[tuple[float, str]]) -> tuple[tuple[float, str], ...]:

@@ -11,8 +11,8 @@ from sysid.problems import Notice
 from sysid.sources.ardupilot_old_mixers import undo_old_mixers
 from sysid.sources.mixing import Rigging, flaps_out, mean_of, unmix
 from sysid.sources.parameters import Parameters
-from sysid.sources.recording import Exclusion, Series
-from sysid.sources.streams import blend, exclusions, paired, scaled
+from sysid.sources.recording import HOVERING, Exclusion, Series
+from sysid.sources.streams import blend, exclusions, paired, share_of_range
 
 # Function number: the surface, and the sign that turns ArduPilot's demand (nose up, roll right, yaw right) into ours.
 SURFACE_FUNCTIONS = {
@@ -50,9 +50,7 @@ class _Output:
     def share(self, pulses: Series) -> Series:
         """A surface goes from -1 at one limit through 0 at its trim to 1 at the other."""
         if self.sign == 0:
-            start, stop = (self.high, self.low) if self.reversed else (self.low, self.high)
-            share = scaled(pulses, 1 / (stop - start), -start / (stop - start))
-            return Series(share.t, np.clip(share.values, 0, 1), share.source)
+            return share_of_range(pulses, *((self.high, self.low) if self.reversed else (self.low, self.high)))
         offset = pulses.values.astype(np.float64) - self.trim
         offset /= np.where(offset > 0, max(self.high - self.trim, 1), max(self.trim - self.low, 1))
         return Series(pulses.t, offset * (-self.sign if self.reversed else self.sign), pulses.source)
@@ -83,7 +81,7 @@ def rigging(outputs: Mapping[int, Series], history: Parameters, launch: float, l
         del demands["rudder"]
     left_out = [*_other_configurations(surfaces), *_crow(settings, outputs), *_rerigged(settings, history, launch)]
     functions = {channel: setting.role for channel, setting in settings.items()}
-    return Rigging(demands, functions, found, tuple(left_out), tuple(_lopsided(settings)))
+    return Rigging(outputs, demands, functions, found, tuple(left_out), tuple(_lopsided(settings)))
 
 
 def _settings(parameters: Mapping[str, float], outputs: Mapping[int, Series]) -> dict[int, _Output]:
@@ -147,7 +145,7 @@ def _other_configurations(surfaces: Mapping[str, Series]) -> list[Exclusion]:
     if "left_aileron" in surfaces and "right_aileron" in surfaces:
         found += flaps_out(blend(surfaces["left_aileron"], surfaces["right_aileron"], 1))
     if motors := surfaces.get("lift motor"):
-        found += exclusions(motors.t, motors.values > 0.02, "lift motors running")
+        found += exclusions(motors.t, motors.values > 0.02, HOVERING)
     return found
 
 

@@ -13,7 +13,7 @@ from sysid.sources import ardupilot
 from sysid.sources.ardupilot_outputs import rigging
 from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
-from sysid.sources.recording import Mounting, Recording, Series
+from sysid.sources.recording import WINGED, Mounting, Recording, Series
 from sysid.sources.streams import Stream, first_found, launch_time, meaningful, plausible
 
 # Before 4.1 each sensor had a name of its own; since then they share the first, and differ in an instance field.
@@ -28,13 +28,17 @@ _INSTANCES = {
     "NKF4": ("NKF4",),
     "EKF1": ("EKF1",),
 }
+# The message of each AHRS_EKF_TYPE, the newest first.
+_FILTERS: dict[float, str] = {3: "XKF1", 2: "NKF1", 1: "EKF1"}
 _OUTPUTS = ("RCOU", "RCO2", "RCO3")
 WANTED = {
     *(name for names in _INSTANCES.values() for name in names),
     *(*_OUTPUTS, "ATT", "POS", "PARM", "MSG", "VER", "MODE", "DSF"),
 }
 
+# When the instance in use changes, and to which.
 Choice = tuple[Array, Array]
+_FIRST: Choice = (np.zeros(1), np.zeros(1))
 
 
 def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
@@ -48,33 +52,29 @@ def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recor
     signals |= source.imu(imu) | source.attitude(by_subtraction) | source.airspeed(launch) | source.pressure()
     signals |= first_found(source.position_height, source.gps_height)
     outputs = source.outputs()
-    rig = rigging(outputs, source.parameters, launch, layout)
     texts, modes = source.texts(), source.modes()
     vehicle, firmware = ardupilot.identify(
         [*(text for _, text in texts), *log["VER"].texts("FWS"), log.preamble], parameters
     )
-    if vehicle not in ("plane", "vtol"):
+    if vehicle not in WINGED:
         modes = []
     position = ardupilot.imu_position(parameters, int(held(*imu, np.array([launch]))[0]))
-    return Recording(
+    recording = Recording(
         name=name,
-        log=log.summary(),
+        log=log.without_records(),
         duration=source.duration(),
         signals=signals,
         vehicle=vehicle,
         firmware=firmware,
         parameters=parameters,
-        demands=rig.demands,
-        outputs=outputs,
-        functions=rig.functions,
         output_period=ardupilot.output_period(parameters),
-        layout=rig.layout,
         mounting=Mounting(position, ardupilot.board_tilt(parameters), attitude_of_board=by_subtraction),
-        exclusions=(*rig.exclusions, *ardupilot.hovering(modes)),
+        exclusions=ardupilot.hovering(modes),
         marks=ardupilot.marks(texts, modes),
         missing=_remedies(log, bool(outputs)),
-        warnings=(*rig.warnings, *source.timeline.restart_warnings(), *_dropped(log["DSF"])),
+        warnings=(*source.timeline.restart_warnings(), *_dropped(log["DSF"])),
     )
+    return rigging(outputs, source.parameters, launch, layout).added_to(recording)
 
 
 class _Source:
@@ -85,7 +85,8 @@ class _Source:
         self._pace = max((log[name] for name in ("ATT", "IMU", "GPS", "RCOU")), key=_stamped)
         self.timeline = Timeline.of(_stamps(self._pace), self._pace.offsets)
         rows = log["PARM"]
-        self.parameters = Parameters.of(self.times(rows).tolist(), rows.texts("Name"), rows.numbers("Value").tolist())
+        columns = self.times(rows).tolist(), rows.texts("Name"), rows.numbers("Value").tolist()
+        self.parameters = Parameters.of(zip(*columns, strict=True))
 
     def times(self, rows: Rows) -> Array:
         """A record without a stamp takes that of the frequent message before it."""
@@ -124,20 +125,14 @@ class _Source:
         values = rows.numbers(field)
         rows, values = rows.where(valid := (values >= 0) & (values < 16)), values[valid]
         if not len(values):
-            return np.zeros(1), np.zeros(1)
+            return _FIRST
         changes = np.flatnonzero(np.diff(values, prepend=-1))
         return np.maximum.accumulate(np.nan_to_num(self.times(rows.where(changes)))), values[changes]
 
     def navigation_filter(self) -> tuple[str, Choice]:
         """The message of the filter in use, and its primary core."""
-        kind = self.parameters.at(np.inf).get("AHRS_EKF_TYPE")
-        order = (
-            ("NKF1", "XKF1", "EKF1")
-            if kind == 2
-            else ("EKF1", "NKF1", "XKF1")
-            if kind == 1
-            else ("XKF1", "NKF1", "EKF1")
-        )
+        chosen = _FILTERS.get(self.parameters.at(np.inf).get("AHRS_EKF_TYPE", 3), "XKF1")
+        order = (chosen, *(name for name in _FILTERS.values() if name != chosen))
         name = next((name for name in order if (np.abs(self.log[name].numbers("VN")) > 0).any()), order[0])
         return name, self.choice(self.log[name[:3] + "4"], "PI")
 
@@ -233,9 +228,6 @@ class _Source:
 
     def duration(self) -> float:
         return self.timeline.duration(_stamps(self._pace), self._pace.offsets)
-
-
-_FIRST: Choice = (np.zeros(1), np.zeros(1))
 
 
 def _stamp_field(rows: Rows) -> str | None:

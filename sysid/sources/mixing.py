@@ -1,28 +1,40 @@
 """From what each surface does to elevator, aileron and rudder."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.problems import Notice
 from sysid.signals import CONTROLS
-from sysid.sources.recording import Exclusion, Series
+from sysid.sources.recording import Exclusion, Recording, Series
 from sysid.sources.streams import blend, exclusions, paired
 
-FLAP_LIMIT = 0.1
+_FLAP_LIMIT = 0.1
 
 
 @dataclass(frozen=True)
 class Rigging:
     """The fields of a `Recording` that follow from an autopilot's outputs."""
 
-    demands: dict[str, Series]
-    functions: dict[int, str]
+    outputs: Mapping[int, Series]
+    demands: Mapping[str, Series]
+    functions: Mapping[int, str]
     layout: str | None
     exclusions: tuple[Exclusion, ...]
     warnings: tuple[Notice, ...]
+
+    def added_to(self, recording: Recording) -> Recording:
+        return replace(
+            recording,
+            outputs=self.outputs,
+            demands={**recording.demands, **self.demands},
+            functions=self.functions,
+            layout=self.layout,
+            exclusions=(*self.exclusions, *recording.exclusions),
+            warnings=(*self.warnings, *recording.warnings),
+        )
 
 
 def unmix(surfaces: Mapping[str, Series]) -> dict[str, Series]:
@@ -53,4 +65,4 @@ def mean_of(outputs: list[Series], combine: Callable[..., Array] = np.mean) -> S
 
 def flaps_out(share: Series) -> list[Exclusion]:
     """Where a flap, spoiler or airbrake is more than a tenth out."""
-    return exclusions(share.t, np.abs(share.values) > FLAP_LIMIT + 1e-6, "flaps or brakes out")
+    return exclusions(share.t, np.abs(share.values) > _FLAP_LIMIT + 1e-6, "flaps or brakes out")

@@ -16,9 +16,10 @@ class Parameters:
     history: dict[str, list[tuple[float, float]]]
 
     @classmethod
-    def of(cls, t: Iterable[float], names: Iterable[str], values: Iterable[float]) -> "Parameters":
+    def of(cls, logged: Iterable[tuple[float, str, float]]) -> "Parameters":
+        """From the time, name and value of each record."""
         history: dict[str, list[tuple[float, float]]] = {}
-        for time, name, value in zip(t, names, values, strict=True):
+        for time, name, value in logged:
             if name and abs(value) < 1e18:
                 changes = history.setdefault(name, [])
                 if not changes or changes[-1][1] != value:

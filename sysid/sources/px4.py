@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sysid.formats.log import Log
+from sysid.formats.mavlink import VEHICLES
 from sysid.formats.rows import Rows
 from sysid.formats.ulog import ULog
 from sysid.problems import Notice
@@ -10,9 +10,8 @@ from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources import px4_controls
 from sysid.sources.parameters import Parameters
 from sysid.sources.px4_controls import topic
-from sysid.sources.recording import Exclusion, Mounting, Recording, Series
+from sysid.sources.recording import HOVERING, Exclusion, Mounting, Recording, Series
 from sysid.sources.streams import Stream, euler_angles, exclusions, first_found, launch_time, meaningful, plausible
-from sysid.sources.tlog import VEHICLES
 
 WANTED = {
     *("sensor_combined", "vehicle_angular_velocity", "vehicle_acceleration", "vehicle_attitude"),
@@ -26,36 +25,32 @@ _TAILSITTERS = (19, 20, 23)
 def px4_recording(name: str, log: ULog) -> Recording:
     signals = _navigation(log) | _attitude(topic(log, "vehicle_attitude")) | _imu(log) | _airspeed(log)
     signals |= topic(log, "vehicle_air_data").signals(["pressure"], ["baro_pressure_pa"])
-    history = Parameters.of(*([change[k] for change in log.parameters] for k in range(3)))  # type: ignore[arg-type]
+    history = Parameters.of(log.parameters)
     parameters = history.at(launch_time(signals))
     status = topic(log, "vehicle_status")
     vehicle = _vehicle(parameters, status.rows)
     tailsitter = parameters.get("MAV_TYPE") in _TAILSITTERS or bool(
         (status.rows.numbers("is_vtol_tailsitter") == 1).any()
     )
-    rig, outputs = px4_controls.rigging(log, parameters, vehicle == "vtol", tailsitter)
     x, y, z = (parameters.get(f"EKF2_IMU_POS_{axis}", 0.0) for axis in "XYZ")
     # A tailsitter's axes are those of its hover: its nose is along -z.
     position, tilt = ((-z, y, x), (0.0, -np.pi / 2, 0.0)) if tailsitter else ((x, y, z), (0.0, 0.0, 0.0))
     pace = next((signals[name].t for name in ("p", "phi", "vn") if name in signals), status.t)
-    return Recording(
+    recording = Recording(
         name=name,
-        log=Log(log.format, log.counts, log.damage),
+        log=log.without_records(),
         duration=float(pace[-1] - pace[0]) if len(pace) else 0.0,
         signals=signals,
         vehicle=vehicle,
         firmware=log.firmware,
         parameters=parameters,
-        demands=rig.demands,
-        outputs=outputs,
-        functions=rig.functions,
-        layout=rig.layout,
         mounting=Mounting(position, tilt, attitude_of_board=True),
-        exclusions=(*rig.exclusions, *(_hovering(status) if vehicle == "vtol" else ())),
+        exclusions=tuple(_hovering(status)) if vehicle == "vtol" else (),
         marks=log.texts,
         missing=_REMEDIES,
-        warnings=(*rig.warnings, *_dropouts(log)),
+        warnings=tuple(_dropouts(log)),
     )
+    return px4_controls.rigging(log, parameters, vehicle == "vtol", tailsitter).added_to(recording)
 
 
 def _vector(field: str) -> list[str]:
@@ -126,7 +121,7 @@ def _vehicle(parameters: dict[str, float], status: Rows) -> str:
 def _hovering(status: Stream) -> list[Exclusion]:
     flags = ("vehicle_type", "is_rotary_wing", "in_transition_mode")
     active = np.any([status.rows.numbers(flag) == _ROTARY_WING for flag in flags], axis=0)
-    return exclusions(status.t, active, "lift motors running")
+    return exclusions(status.t, active, HOVERING)
 
 
 def _dropouts(log: ULog) -> list[Notice]:

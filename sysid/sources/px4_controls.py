@@ -11,7 +11,7 @@ from sysid.problems import Notice
 from sysid.signals import CONTROLS
 from sysid.sources.mixing import Rigging, flaps_out, mean_of, unmix
 from sysid.sources.recording import Series
-from sysid.sources.streams import Stream, paired, scaled
+from sysid.sources.streams import Stream, paired, scaled, share_of_range
 
 WANTED = (
     *("actuator_outputs", "actuator_servos", "actuator_motors", "actuator_controls_0", "actuator_controls_1"),
@@ -45,8 +45,8 @@ def topic(log: ULog, name: str, instance: int | None = None) -> Stream:
     return Stream.of(f"{name}[{instance}]" if len(instances) > 1 else name, rows, t)
 
 
-def rigging(log: ULog, parameters: Mapping[str, float], vtol: bool, tailsitter: bool) -> tuple[Rigging, Actuators]:
-    """The controls from the topic nearest to the servos, unless another is much faster; and the pulse widths."""
+def rigging(log: ULog, parameters: Mapping[str, float], vtol: bool, tailsitter: bool) -> Rigging:
+    """The controls from the topic nearest to the servos, unless another is much faster."""
     drivers = [pulses for k in sorted(log.topics.get("actuator_outputs", {})) if (pulses := _pulses(log, k))]
     outputs = {16 * k + channel: series for k, pulses in enumerate(drivers[:2]) for channel, series in pulses.items()}
     driven, functions = _by_function(drivers, parameters)
@@ -71,9 +71,8 @@ def rigging(log: ULog, parameters: Mapping[str, float], vtol: bool, tailsitter: 
     # Without a flap switch PX4 demands half flap throughout, of flaps that are not there.
     left_out = tuple(e for flap in flaps if np.nanmin(flap.values) < np.nanmax(flap.values) for e in flaps_out(flap))
     unmixed = "elevator" in demands and demands["elevator"] is asked.get("elevator")
-    return Rigging(
-        demands, functions, layout_of(types), left_out, _unmixed_warning(demands) if unmixed else ()
-    ), outputs
+    warnings = _unmixed_warning(demands) if unmixed else ()
+    return Rigging(outputs, demands, functions, layout_of(types), left_out, warnings)
 
 
 def _scaled_like(fast: Series, slow: Series) -> Series:
@@ -124,13 +123,14 @@ def _by_function(drivers: list[Actuators], parameters: Mapping[str, float]) -> t
             )
             if int(parameters.get(f"{driver}_REV", 0)) >> (channel - 1) & 1:
                 low, high = high, low
-            if low != high:
-                share = scaled(pulses[channel], 1 / (high - low), -low / (high - low))
-                motor = Series(share.t, np.clip(share.values, 0, 1), share.source)
-                found[number] = scaled(share, 2, -1) if number >= _FIRST_SERVO else motor
-                functions[16 * index + channel] = (
-                    _surface(parameters, number)[0] if number >= _FIRST_SERVO else "throttle"
-                )
+            if low == high:
+                continue
+            if number >= _FIRST_SERVO:
+                found[number] = scaled(pulses[channel], 2 / (high - low), -(high + low) / (high - low))
+                functions[16 * index + channel] = _surface(parameters, number)[0]
+            else:
+                found[number] = share_of_range(pulses[channel], low, high)
+                functions[16 * index + channel] = "throttle"
     return found, {channel: name for channel, name in functions.items() if name}
 
 

@@ -12,12 +12,14 @@ from sysid.formats.dataflash import read_dataflash
 from sysid.formats.dataflash_text import read_dataflash_text
 from sysid.formats.detection import format_of
 from sysid.formats.lsf import read_lsf
+from sysid.formats.table import parse_table
 from sysid.formats.tlog import read_tlog
 from sysid.formats.ulog import read_ulog
 from sysid.problems import InputError
 from sysid.sources import dataflash, dune, px4
 from sysid.sources.finding import dune_file, find_logs
 from sysid.sources.recording import Recording
+from sysid.sources.table import table_recording
 from sysid.sources.tlog import tlog_recording
 from sysid.wording import listed
 
@@ -61,7 +63,5 @@ def recording_of(name: str, contents: Sequence[Content], aircraft: Aircraft | No
                 logs.sort(key=lambda log: max((first for first, _ in log.ends.values()), default=0.0))
                 return dune.dune_recording(name, logs, aircraft.dune if aircraft else Dune())
             case "table":
-                from sysid.sources.table import table_recording
-
-                return table_recording(content, aircraft)
+                return table_recording(parse_table(content), aircraft)
     raise InputError.about(name, "it is a flight that 'sysid ingest' has synchronised. Name the log that it came from.")

@@ -13,6 +13,9 @@ from sysid.problems import Notice
 
 Values = NDArray[np.floating]
 
+WINGED = ("plane", "vtol")
+HOVERING = "lift motors running"
+
 
 def usual_interval(t: Array) -> float:
     """The usual time between samples; over four at a time if there are enough, since they may come in bunches."""
@@ -100,3 +103,7 @@ class Recording:
     marks: tuple[tuple[float, str], ...] = ()
     missing: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+
+    @property
+    def may_have_wings(self) -> bool:
+        return self.vehicle in (*WINGED, "unknown")

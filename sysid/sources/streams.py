@@ -107,6 +107,12 @@ def scaled(series: Series, factor: float, offset: float = 0.0) -> Series:
     return Series(series.t, series.values.astype(np.float64) * factor + offset, series.source)
 
 
+def share_of_range(pulses: Series, idle: float, full: float) -> Series:
+    """From 0 at the pulse width `idle` to 1 at `full`, and no further."""
+    share = scaled(pulses, 1 / (full - idle), -idle / (full - idle))
+    return Series(share.t, np.clip(share.values, 0, 1), share.source)
+
+
 def exclusions(t: Array, active: Mask, reason: str) -> list[Exclusion]:
     """The stretches in which a condition holds, each until the next sample."""
     times = np.append(t, np.inf)

@@ -4,9 +4,8 @@ import numpy as np
 
 from sysid.aircraft import Aircraft, Column
 from sysid.arrays import Array, Indices
-from sysid.formats.content import Content
 from sysid.formats.log import Damage, Log
-from sysid.formats.table import Table, parse_table, time_fault
+from sysid.formats.table import Table, time_fault
 from sysid.problems import InputError, Notice
 from sysid.signals import UNITS
 from sysid.sources.recording import Mounting, Recording, Series
@@ -18,10 +17,6 @@ _SLOWEST_FLIGHT = 2.0
 _MOST_REPEATED_TIMES = 0.05
 
 
-def table_recording(content: Content, aircraft: Aircraft | None) -> Recording:
-    return recording_from(parse_table(content), aircraft)
-
-
 def written_by_sysid(table: Table) -> bool:
     """Whether the table has columns that only sysid writes, or exactly the layout of `Flight.to_frame`."""
     if "airborne" not in table:
@@ -30,7 +25,7 @@ def written_by_sysid(table: Table) -> bool:
     return as_written or "sysid" in table or "usable" in table or ("pitot" in table and "wind_n" in table)
 
 
-def recording_from(table: Table, aircraft: Aircraft | None) -> Recording:
+def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
     """A table that sysid wrote has its names and units, and its IMU referred, so the aircraft file leaves it alone."""
     own = written_by_sysid(table)
     sources, remarks = _sources(table, aircraft.columns if aircraft and not own else {})

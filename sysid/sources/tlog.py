@@ -6,23 +6,18 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.constants import GRAVITY
+from sysid.formats.mavlink import VEHICLES
 from sysid.formats.rows import MessageLog, Rows
 from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources import ardupilot
 from sysid.sources.ardupilot_outputs import rigging
 from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
-from sysid.sources.recording import Mounting, Recording, Series
+from sysid.sources.recording import WINGED, Mounting, Recording, Series
 from sysid.sources.streams import Stream, first_found, launch_time, sink_corrected
 
 _CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT", "RAW_IMU", "SCALED_IMU", "HIGHRES_IMU", "SERVO_OUTPUT_RAW")
-# MAV_TYPE, MAV_AUTOPILOT, and bits of SYS_STATUS and FLIGHT_OPTIONS.
-VEHICLES = {
-    1: "plane",
-    **dict.fromkeys((2, 3, 4, 13, 14, 15, 29), "copter"),
-    **{10: "rover", 11: "boat", 12: "submarine"},
-    **dict.fromkeys(range(19, 26), "vtol"),
-}
+# MAV_AUTOPILOT, and bits of SYS_STATUS and FLIGHT_OPTIONS.
 _PX4 = 12
 _HAS_PITOT = 1 << 4
 _PITCH_SENT_UNTRIMMED = 1 << 8
@@ -39,37 +34,34 @@ def tlog_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
     signals |= source.attitude(parameters) | source.imu(parameters) | source.airspeed(parameters)
     signals |= source.stream("SCALED_PRESSURE").signals(["pressure"], ["press_abs"], 100.0)
     outputs = source.outputs()
-    rig = rigging(outputs, source.parameters, launch, layout)
     throttle = source.stream("VFR_HUD").signals(["share"], ["throttle"], 0.01)
     status, heartbeat = source.rows("STATUSTEXT"), source.rows("HEARTBEAT")
     texts = list(zip(source.times(status).tolist(), status.texts("text"), strict=True))
     kind = VEHICLES.get(int(heartbeat["type"][-1]), "unknown") if len(heartbeat) else "unknown"
     vehicle, firmware = ardupilot.identify(
-        (text for _, text in texts), parameters if kind == "unknown" or kind == "plane" else {}, kind
+        (text for _, text in texts), parameters if kind in ("unknown", "plane") else {}, kind
     )
     px4 = len(heartbeat) > 0 and heartbeat["autopilot"][-1] == _PX4
-    modes = source.modes() if vehicle in ("plane", "vtol") and not px4 else []
-    return Recording(
+    modes = source.modes() if vehicle in WINGED and not px4 else []
+    recording = Recording(
         name=name,
-        log=log.summary(),
+        log=log.without_records(),
         duration=source.duration(),
         signals=signals,
         vehicle=vehicle,
         firmware=firmware or ("PX4" if px4 else None),
         parameters=parameters,
-        demands=({"throttle": throttle["share"]} if throttle else {}) | rig.demands,
-        outputs=outputs,
-        functions=rig.functions,
+        demands={"throttle": throttle["share"]} if throttle else {},
         output_period=ardupilot.output_period(parameters),
-        layout=rig.layout,
         mounting=Mounting(
             ardupilot.imu_position(parameters, 0), ardupilot.board_tilt(parameters), attitude_of_board=True
         ),
-        exclusions=(*rig.exclusions, *ardupilot.hovering(modes)),
+        exclusions=ardupilot.hovering(modes),
         marks=ardupilot.marks(texts, modes),
         missing=_remedies(bool(outputs)),
-        warnings=(*corrections, *rig.warnings, *source.timeline.restart_warnings()),
+        warnings=(*corrections, *source.timeline.restart_warnings()),
     )
+    return rigging(outputs, source.parameters, launch, layout).added_to(recording)
 
 
 class _Source:
@@ -84,9 +76,8 @@ class _Source:
         self._boot, self._received = _boot_times(self._pace), self._pace.numbers("received")
         self.timeline = Timeline.of(self._boot, self._pace.offsets, witness=self._received)
         rows = self.rows("PARAM_VALUE")
-        self.parameters = Parameters.of(
-            self.times(rows).tolist(), rows.texts("param_id"), rows.numbers("param_value").tolist()
-        )
+        columns = self.times(rows).tolist(), rows.texts("param_id"), rows.numbers("param_value").tolist()
+        self.parameters = Parameters.of(zip(*columns, strict=True))
 
     def rows(self, name: str) -> Rows:
         rows = self._log[name]

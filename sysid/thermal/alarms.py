@@ -3,10 +3,10 @@
 import numpy as np
 
 from sysid.arrays import Array, Mask
+from sysid.dynamics.servo import lagged
 from sysid.thermal import wavelet
 from sysid.thermal.deicing_run import Cycle
 from sysid.thermal.first_order import innovation
-from sysid.thermal.lags import lagged
 from sysid.thermal.matched import evidence, rise
 from sysid.thermal.wing_model import Detectors
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.compiled import compiled
+from sysid.dynamics.servo import lagged
 from sysid.filtering.kalman import relax, update
 from sysid.thermal.deicing_run import Cycle
-from sysid.thermal.lags import lagged
 from sysid.thermal.wing_model import FirstOrder
 
 # The paper's tuning: a process noise of 1e-3 in each 0.1 s, and a measurement noise of 1e-1.

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array
+from sysid.arrays import Array, Mask
 from sysid.compiled import compiled
+from sysid.dynamics.servo import lagged
 from sysid.filtering.kalman import predict, update
+from sysid.filtering.whitening import multiply, whiten
 from sysid.thermal.deicing_run import Cycle
-from sysid.thermal.lags import lagged
 from sysid.thermal.wing_model import Disturbances, Lag, Matched
 
 # Seconds after a shedding in which it is looked for.
@@ -43,19 +44,21 @@ class Setting:
 
 @dataclass(frozen=True)
 class Whitener:
-    """A filter that has run, by sample. `sigma` is the innovation's standard deviation, and NaN where skipped."""
+    """A filter that has run, in the shapes that `whiten` takes. `weight` is 0 where a sample was skipped."""
 
     F: Array
     H: Array
     K: Array
-    sigma: Array
+    weight: Array
     whitened: Array
 
-    def apply(self, signal: Array) -> Array:
-        """The whitened innovations that this signal alone would give; 0 at skipped samples."""
-        result = np.zeros(signal.size)
-        _whiten(self.F, self.H, self.K, self.sigma, 0, np.ascontiguousarray(signal), result)
-        return result
+    @property
+    def used(self) -> Mask:
+        return self.weight[:, 0] > 0
+
+    def apply(self, *signals: Array) -> Array:
+        """The whitened innovations that each signal alone would give, as columns; 0 at skipped samples."""
+        return whiten(self.F, self.H, self.K, self.weight, np.column_stack(signals)[:, None].copy())[:, 0]
 
 
 def rise(heaters: dict[str, tuple[Lag, ...]], cycle: Cycle) -> Array:
@@ -97,8 +100,8 @@ def whitener_of(setting: Setting, error: Array, noise: Disturbances, adapt: bool
     """Filter the iced model's `error`, skipping glitches. `adapt` raises the sensor noise to what the samples show."""
     drift = (noise.drift * setting.heating) ** 2
     arrays = (setting.t, error, setting.H, drift, setting.level_noise, setting.slope_noise)
-    F, K, sigma, whitened = _filter(*arrays, noise.white, noise.filtered, noise.cutoff, adapt)
-    return Whitener(F, setting.H, K, sigma, whitened)
+    F, K, weight, whitened = _filter(*arrays, noise.white, noise.filtered, noise.cutoff, adapt)
+    return Whitener(F[1:], setting.H[:, None].copy(), K[:, None].copy(), weight[:, None].copy(), whitened)
 
 
 def evidence(model: Matched, cycle: Cycle, power: float, earliest: float) -> Array:
@@ -107,9 +110,9 @@ def evidence(model: Matched, cycle: Cycle, power: float, earliest: float) -> Arr
     setting = setting_of(cycle, expected, model.rise_rate, power)
     run = whitener_of(setting, cycle.temperature - expected, model.disturbances)
     signature = step_response(model.signature, np.arange(0, HORIZON + 1, _SIGNATURE_STEP) - model.signature_delay)
-    arrays = (run.F, run.H, run.K, run.sigma, run.whitened)
+    arrays = (run.F, run.H, run.K, run.weight, run.whitened)
     ratio = _log_ratio(cycle.t, *arrays, signature, setting.heating, model.spread, float(earliest))
-    return np.where(np.isfinite(run.sigma), np.sqrt(2 * ratio), np.nan)
+    return np.where(run.used, np.sqrt(2 * ratio), np.nan)
 
 
 @compiled
@@ -127,8 +130,8 @@ def _filter(
 ) -> tuple[Array, Array, Array, Array]:
     count, n = H.shape
     F, K = np.zeros((count, n, n)), np.zeros((count, n))
-    sigma, whitened = np.full(count, math.nan), np.full(count, math.nan)
-    x, moved, P, Q = np.zeros(n), np.zeros(n), np.zeros((n, n)), np.zeros((n, n))
+    weight, whitened = np.zeros(count), np.zeros(count)
+    x, moved, P, Q = np.zeros(n), np.zeros((n, 1)), np.zeros((n, n)), np.zeros((n, n))
     nu, R = np.zeros(1), np.zeros(1)
     for i in range(n):
         P[i, i] = 1.0
@@ -141,7 +144,9 @@ def _filter(
         _transition(dt, drift[k], math.sqrt(louder) * filtered, cutoff, F[k], Q)
         Q[_LEVEL, _LEVEL] += level_noise[k]
         Q[_SLOPE, _SLOPE] += slope_noise[k]
-        _move(F[k], x, moved)
+        multiply(F[k], x.reshape(n, 1), moved)
+        for i in range(n):
+            x[i] = moved[i, 0]
         predict(P, F[k], Q)
         nu[0], S = error[k], R[0]
         for i in range(n):
@@ -154,7 +159,7 @@ def _filter(
         skipped = skipped + 1 if nu[0] ** 2 > _GLITCH_SIGMAS**2 * S else 0
         if 0 < skipped <= _GLITCH_SAMPLES:
             continue
-        sigma[k] = math.sqrt(S)
+        weight[k] = 1 / math.sqrt(S)
         for i in range(n):
             K[k, i] /= S
         update(x, P, H[k : k + 1], nu, R, whitened[k : k + 1], math.inf)
@@ -163,7 +168,7 @@ def _filter(
             seen = min(seen + 1, _NOISE_MEMORY)
             loudness += (louder * min((whitened[k] - before) ** 2 / 2, 9.0) - loudness) / (seen + 4)
             before = whitened[k]
-    return F, K, sigma, whitened
+    return F, K, weight, whitened
 
 
 @compiled
@@ -185,39 +190,12 @@ def _transition(dt: float, drift: float, filtered: float, cutoff: float, F: Arra
 
 
 @compiled
-def _move(F: Array, x: Array, scratch: Array) -> None:
-    for i in range(x.size):
-        scratch[i] = 0.0
-        for j in range(x.size):
-            scratch[i] += F[i, j] * x[j]
-    for i in range(x.size):
-        x[i] = scratch[i]
-
-
-@compiled
-def _whiten(F: Array, H: Array, K: Array, sigma: Array, first: int, signal: Array, result: Array) -> None:
-    """Pass a signal that begins at sample `first` through the filter."""
-    x, scratch = np.zeros(H.shape[1]), np.zeros(H.shape[1])
-    for m in range(signal.size):
-        k = first + m
-        _move(F[k], x, scratch)
-        result[m] = 0.0
-        if not math.isnan(sigma[k]):
-            nu = signal[m]
-            for i in range(x.size):
-                nu -= H[k, i] * x[i]
-            for i in range(x.size):
-                x[i] += K[k, i] * nu
-            result[m] = nu / sigma[k]
-
-
-@compiled
 def _log_ratio(
     t: Array,
     F: Array,
     H: Array,
     K: Array,
-    sigma: Array,
+    weight: Array,
     whitened: Array,
     signature: Array,
     size: Array,
@@ -225,7 +203,7 @@ def _log_ratio(
     earliest: float,
 ) -> Array:
     """The largest log-likelihood ratio over onsets, for a signature whose scale is normal with mean 1."""
-    best, signal, shape = np.zeros(t.size), np.zeros(t.size), np.zeros(t.size)
+    best, signal = np.zeros(t.size), np.zeros((t.size, 1, 1))
     onset, first = earliest, 0
     while True:
         while first < t.size and t[first] < onset:
@@ -237,15 +215,14 @@ def _log_ratio(
         while first + count < t.size and t[first + count] - onset <= HORIZON:
             place = (t[first + count] - onset) / _SIGNATURE_STEP
             i = int(place)
-            signal[count] = size[first] * (signature[i] + (place - i) * (signature[i + 1] - signature[i]))
+            signal[count, 0, 0] = size[first] * (signature[i] + (place - i) * (signature[i + 1] - signature[i]))
             count += 1
-        _whiten(F, H, K, sigma, first, signal[:count], shape)
+        shape = whiten(F[first:], H[first:], K[first:], weight[first:], signal[:count])
         match, energy = 0.0, 0.0
         for m in range(count):
             k = first + m
-            if not math.isnan(sigma[k]):
-                match += shape[m] * whitened[k]
-                energy += shape[m] ** 2
+            match += shape[m, 0, 0] * whitened[k]
+            energy += shape[m, 0, 0] ** 2
             widening = 1 + spread**2 * energy
             if match > _LEAST_SIZE * energy:
                 ratio = (spread**2 * match**2 + 2 * match - energy) / (2 * widening) - math.log(widening) / 2

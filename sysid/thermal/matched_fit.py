@@ -62,8 +62,8 @@ def _likeliest(settings: list[Setting], errors: list[Array], start: Disturbances
         noise, total, count = disturbances(logs), 0.0, 0
         for setting, error in zip(settings, errors, strict=True):
             run = whitener_of(setting, error, noise, adapt=False)
-            glitches = np.sum(np.isfinite(error) & np.isnan(run.sigma))
-            total += np.nansum(run.whitened**2 / 2 + np.log(run.sigma)) + 25 * glitches
+            glitches = np.sum(np.isfinite(error) & ~run.used)
+            total += np.sum(run.whitened**2) / 2 - np.sum(np.log(run.weight[run.used])) + 25 * glitches
             count += np.isfinite(error).sum()
         return float(total / count)
 
@@ -84,8 +84,8 @@ def _heaters(cycles: list[Cycle], runs: list[Whitener], rate: float, power: floa
     zone = cycles[0].zone
     terms = [(name, lag) for name in cycles[0].powers for lag in (_OWN_LAGS if name == zone else _OTHER_LAGS)]
     pairs = list(zip(cycles, runs, strict=True))
-    X = np.vstack([np.column_stack([run.apply(heat(cycle, *term)) for term in terms]) for cycle, run in pairs])
-    y = np.concatenate([run.apply(cycle.temperature) for cycle, run in pairs])
+    X = np.vstack([run.apply(*(heat(cycle, *term) for term in terms)) for cycle, run in pairs])
+    y = np.concatenate([run.apply(cycle.temperature)[:, 0] for cycle, run in pairs])
     priors = np.array([rate / power * max(lag, 1) * (1 if name == zone else _OTHERS_SHARE) for name, lag in terms])
     gains = dict(zip(terms, _ridge(X, y, priors)[0], strict=True))
     return {
@@ -105,11 +105,11 @@ def _signature(
         age = cycle.t - (cycle.shed_at or 0.0)
         error = np.where(age <= HORIZON, cycle.temperature - expected, np.nan)
         run = whitener_of(setting, error, noise, adapt=False)
-        events.append((run, age, setting.heating[np.searchsorted(age, 0)], run.apply(error)))
+        events.append((run, age, setting.heating[np.searchsorted(age, 0)], run.apply(error)[:, 0]))
     y = np.concatenate([whitened for *_, whitened in events])
 
     def columns(lags: list[Lag], delay: float) -> list[Array]:
-        return [run.apply(size * step_response(lags, age - delay)) for run, age, size, _ in events]
+        return [run.apply(size * step_response(lags, age - delay))[:, 0] for run, age, size, _ in events]
 
     def solved(delay: float) -> tuple[Array, float]:
         X = [np.concatenate(columns([Lag(time_constant=lag, gain=1)], delay)) for lag in _SIGNATURE_LAGS]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sysid.arrays import Array, Mask, filled_forward
+from sysid.dynamics.servo import lagged
 from sysid.formats.table import Table
 from sysid.problems import InputError, Notice
-from sysid.thermal.lags import lagged
 from sysid.wording import listed, quoted
 
 # Loggers write values such as -127, -999 or 1372 for an open circuit.

@@ -125,7 +125,7 @@ def test_unusual_modes_keep_their_names():
 
 
 def test_a_pair_of_real_poles_has_the_frequency_and_damping_of_its_quadratic():
-    assert Mode((-1 + 0j, -4 + 0j)).summary() == pytest.approx({"frequency": 2, "damping": 1.25})
+    assert Mode((-1 + 0j, -4 + 0j)).to_dict() == pytest.approx({"frequency": 2, "damping": 1.25})
 
 
 @pytest.mark.parametrize("make", [wing, conventional])

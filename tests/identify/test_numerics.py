@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sysid.dynamics.plant import plant_of
-from sysid.identify import whitening
+from sysid.filtering import whitening
 from sysid.identify.coefficients import with_terms
 from sysid.identify.cutting import cut_window
 from sysid.identify.equation_error import least_squares
 from sysid.identify.priors import correlation_time, posterior
 from sysid.identify.records import prepare
 from sysid.identify.regression import Equation
-from sysid.identify.response import compared, linearise, simulate
+from sysid.identify.response import compared, fly_window, linearise_window
 from sysid.identify.selection import chosen_terms
 from sysid.identify.windows import choose_spans
 from sysid.problems import InputError
@@ -72,9 +72,9 @@ def test_sensitivities_match_finite_differences(wing_flight, surface):
     point = np.r_[window.first_guess(), list(model.values.values()), 0.03, 0.04, 0.0, 0.01, 0.0, 0.005, 0.0]
 
     def outputs(unknowns):
-        return simulate(window, airframe, unknowns[count:], unknowns[:count])
+        return fly_window(window, airframe, unknowns[count:], unknowns[:count])
 
-    found = compared(linearise(window, outputs(point), point[count:], point[:count]).sensitivity)
+    found = compared(linearise_window(window, outputs(point), point[count:], point[:count]).sensitivity)
     scale = np.maximum(np.std(outputs(point).outputs, axis=0), 0.02)
     timing = [*range(14, count), *range(len(point) - 7, len(point) - 4)]
     for column in range(len(point)):

@@ -6,8 +6,8 @@ from airframes import campaign_flight, conventional, cruise_flight, wing
 from fit_checks import with_signals
 
 from sysid.aircraft import Aircraft
+from sysid.filtering.wind_observer import with_observed_air_data
 from sysid.flight.air_data import estimate_air_data, with_air_data
-from sysid.flight.wind_observer import with_observed_air_data
 from sysid.identify.consistency import advanced, check_consistency
 from sysid.identify.fitting import fit
 from sysid.problems import InputError

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sysid.dynamics.servo import lagged
 from sysid.problems import InputError
 from sysid.sample_logs.make_thermal import POWERS, SKINS
 from sysid.thermal import wavelet
 from sysid.thermal.alarms import alarm
 from sysid.thermal.deicing_run import cycles_of, load_deicing_run
 from sysid.thermal.first_order import fit_first_order
-from sysid.thermal.lags import lagged
 from sysid.thermal.shedding import detect_shedding
 from sysid.thermal.training import fit_shedding, score_of
 from sysid.thermal.wing_model import METHODS, load_thermal_model

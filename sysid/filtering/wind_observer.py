@@ -1,9 +1,12 @@
 """The thesis's causal wind observer (section 3.6), after Johansen and others."""
 
+import math
+
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.compiled import compiled
+from sysid.filtering.kalman import relax, update
 from sysid.flight.air_data import flow_of, with_signals
 from sysid.flight.flight import Flight
 from sysid.flight.rotations import rotation_matrix, to_body
@@ -33,21 +36,17 @@ def with_observed_air_data(flight: Flight) -> Flight:
 @compiled
 def _observe(C: Array, u: Array, initial: Array, Q: Array) -> Array:
     """Thesis eq. 3.27 with its innovation variance in full, for u = d₁ᵀR w + γ u_pitot (eq. 3.24)."""
-    x, P, PC, history = np.zeros(4), np.zeros((4, 4)), np.empty(4), np.empty((len(u), 4))
+    x, P, history = np.zeros(4), np.zeros((4, 4)), np.empty((len(u), 4))
+    steady, R, innovation, whitened = np.ones(4), np.ones(1), np.empty(1), np.empty(1)
+    relax(x, P, steady, initial)
     x[3] = 1.0
-    for i in range(4):
-        P[i, i] = initial[i]
     for k in range(len(u)):
-        innovation, S = u[k], 1.0
+        innovation[0] = u[k]
         for i in range(4):
-            PC[i] = P[i, 0] * C[k, 0] + P[i, 1] * C[k, 1] + P[i, 2] * C[k, 2] + P[i, 3] * C[k, 3]
-            innovation -= C[k, i] * x[i]
-            S += C[k, i] * PC[i]
+            innovation[0] -= C[k, i] * x[i]
+        if math.isfinite(innovation[0]):
+            update(x, P, C[k : k + 1], innovation, R, whitened, math.inf)
+            relax(x, P, steady, Q)
         for i in range(4):
-            if np.isfinite(innovation):
-                x[i] += PC[i] / S * innovation
-                for j in range(4):
-                    P[i, j] -= PC[i] * PC[j] / S
-                P[i, i] += Q[i]
             history[k, i] = x[i]
     return history

@@ -11,6 +11,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.compiled import compiled
+from sysid.filtering.kalman import predict
 
 
 @compiled
@@ -27,24 +28,11 @@ def multiply(left: Array, right: Array, out: Array) -> None:
 
 
 @compiled
-def _sandwich(F: Array, P: Array, work: Array) -> None:
-    """P = F P Fᵀ, for a symmetric P."""
-    multiply(F, P, work)
-    for i in range(len(P)):
-        for j in range(len(P)):
-            P[i, j] = work[j, i]
-    multiply(F, P, work)
-    for i in range(len(P)):
-        for j in range(len(P)):
-            P[i, j] = 0.5 * (work[i, j] + work[j, i])
-
-
-@compiled
 def gains(F: Array, Q: Array, H: Array, R: Array, initial: Array) -> tuple[Array, Array]:
     """The gain and one over the innovation's standard deviation, for each sample and output."""
     samples, outputs, n = H.shape
     K, weight = np.zeros((samples, outputs, n)), np.zeros((samples, outputs))
-    P, work, PH = np.zeros((n, n)), np.empty((n, n)), np.empty((1, n))
+    P, PH = np.zeros((n, n)), np.empty((1, n))
     for i in range(n):
         P[i, i] = initial[i]
     for k in range(samples):
@@ -62,10 +50,7 @@ def gains(F: Array, Q: Array, H: Array, R: Array, initial: Array) -> tuple[Array
                 for j in range(n):
                     P[i, j] -= gain * PH[0, j]
         if k + 1 < samples:
-            _sandwich(F[k], P, work)
-            for i in range(n):
-                for j in range(n):
-                    P[i, j] += Q[k, i, j]
+            predict(P, F[k], Q[k])
     return K, weight
 
 
@@ -74,12 +59,8 @@ def whiten(F: Array, H: Array, K: Array, weight: Array, Y: Array) -> Array:
     """The scaled innovations of every column of Y, which is (sample, output, column)."""
     samples, outputs, columns = Y.shape
     n = H.shape[2]
-    white, z, ahead, innovation = (
-        np.zeros(Y.shape),
-        np.zeros((n, columns)),
-        np.empty((n, columns)),
-        np.empty((1, columns)),
-    )
+    white, innovation = np.zeros(Y.shape), np.empty((1, columns))
+    z, ahead = np.zeros((n, columns)), np.empty((n, columns))
     for k in range(samples):
         for o in range(outputs):
             if weight[k, o] == 0.0:
@@ -110,7 +91,8 @@ def smooth_disturbances(
     samples, outputs, n = H.shape
     r_all, N_all = np.zeros((samples - 1, n)), np.zeros((samples - 1, n, n))
     u, D = np.zeros((samples, outputs)), np.zeros((samples, outputs))
-    r, N, work, NK, back = np.zeros((n, 1)), np.zeros((n, n)), np.empty((n, n)), np.empty((1, n)), np.empty((n, 1))
+    r, N, NK, back = np.zeros((n, 1)), np.zeros((n, n)), np.empty((1, n)), np.empty((n, 1))
+    no_noise = np.zeros((n, n))
     for k in range(samples - 1, -1, -1):
         for o in range(outputs - 1, -1, -1):
             if weight[k, o] == 0.0:
@@ -133,5 +115,5 @@ def smooth_disturbances(
                     N_all[k - 1, i, j] = N[i, j]
             multiply(Ft[k - 1], r, back)
             r, back = back, r
-            _sandwich(Ft[k - 1], N, work)
+            predict(N, Ft[k - 1], no_noise)
     return r_all, N_all, u, D
