@@ -20,9 +20,9 @@ from sysid.model import Model
 from sysid.sample_logs.make import ENCOUNTER, true_models
 from sysid.sample_logs.make_ardupilot import records_of
 from sysid.sample_logs.make_onboard import RATE, onboard
+from sysid.samples import copy_samples
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate
-from sysid.simulation.samples import copy_samples
 from sysid.simulation.sensors import Simulation
 
 USUAL_DURATION = 360.0
@@ -59,9 +59,9 @@ def write_log(name: str, simulation: Simulation, model: Model) -> Path:
 def campaign_log(length: int = 1, maneuvers: int = 1) -> Path:
     """The usual test flight, or one with so many times its length and its manoeuvres. A cruise fills the rest."""
     clean, _ = true_models()
-    tests = campaign(clean, [15, 17.5, 20]) * maneuvers
-    flown = simulate(clean, tests, duration=length * USUAL_DURATION, **WEATHER)
-    assert len(flown.flight.marks) == 2 * len(tests), "the manoeuvres do not fit into the flight"
+    runs = campaign(clean, [15, 17.5, 20]) * maneuvers
+    flown = simulate(clean, runs, duration=length * USUAL_DURATION, **WEATHER)
+    assert len(flown.flight.marks) == 2 * len(runs), "the manoeuvres do not fit into the flight"
     return write_log("campaign.BIN", flown, clean)
 
 

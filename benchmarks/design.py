@@ -15,14 +15,14 @@ from sysid.identify.fitting import fit
 from sysid.model import Model
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.flying import simulate
-from sysid.simulation.scenario import Excitation, racetrack
+from sysid.simulation.route import along_racetrack
 from sysid.simulation.sensors import Sensors
 from sysid.terms import KEY_DERIVATIVES, airspeed_power
 
 
 def flight_time(runs: list[Run]) -> float:
     """As simulated, with the turns."""
-    return racetrack([Excitation.of(run) for run in runs]).end
+    return along_racetrack(runs).end
 
 
 def fixed_timings(design: Design) -> list[Run]:

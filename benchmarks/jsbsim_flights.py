@@ -13,6 +13,7 @@ import numpy as np
 
 from sysid.aircraft_properties import travel_of
 from sysid.constants import FOOT, FRAME, POUND_FORCE, SLUG_PER_CUBIC_FOOT
+from sysid.design.plan import Run
 from sysid.dynamics import equations as eq
 from sysid.dynamics.response import respond
 from sysid.dynamics.trim import Trim, surfaces_of, trim
@@ -23,9 +24,9 @@ from sysid.signals import SURFACES
 from sysid.simulation.airframes import Airframe, random_airframe
 from sysid.simulation.autopilot import SEEN, design_autopilot, steer
 from sysid.simulation.campaign import campaign
-from sysid.simulation.flying import controls_of, marks_of
-from sysid.simulation.scenario import Excitation, racetrack
-from sysid.simulation.sensors import History, Sensors, Simulation, observe
+from sysid.simulation.history import History, controls_of, marks_of
+from sysid.simulation.route import along_racetrack
+from sysid.simulation.sensors import Sensors, Simulation, sense
 from sysid.simulation.stepping import TICK, TICKS_PER_FRAME, look
 
 _STEPS_PER_TICK = 3
@@ -57,7 +58,7 @@ class Jsbsim:
 
     def __init__(self, folder: str, model: Model, airspeed: float, dt: float) -> None:
         jsbsim.FGJSBBase().debug_lvl = 0
-        aircraft, start = export_model(model, "jsbsim", folder, airspeed).files
+        aircraft, start = export_model(model, folder, to="jsbsim", airspeed=airspeed).files
         self.model, self.fdm = model, jsbsim.FGFDMExec(folder)
         self.fdm.set_dt(dt)
         if not (self.fdm.load_model(aircraft.stem) and self.fdm.load_ic(start.stem, True) and self.fdm.run_ic()):
@@ -90,7 +91,7 @@ def loaded(model: Model, airspeed: float, dt: float) -> Iterator[Jsbsim]:
 
 def jsbsim_flight(
     frame: Airframe,
-    tests: Sequence[Excitation] | None = None,
+    runs: Sequence[Run] = (),
     *,
     ice: bool = False,
     closed_loop: bool = False,
@@ -98,7 +99,7 @@ def jsbsim_flight(
     sensors: Sensors | None = None,
     seed: int = 0,
 ) -> Simulation:
-    """A campaign, by default two repeats at two speeds, in a wind of a fifth of the cruise speed.
+    """These runs, or a campaign of two repeats at two speeds, in a wind of a fifth of the cruise speed.
 
     `turbulence` is the vertical RMS gust in m/s. The default sensors have a pitot scale error of up to 6 %, and log
     commands at 25 Hz.
@@ -106,14 +107,14 @@ def jsbsim_flight(
     rng, model = np.random.default_rng(seed), frame.iced if ice else frame.clean
     direction, pitot_scale = rng.uniform(0, 2 * np.pi), rng.uniform(0.94, 1.06)
     wind = 0.2 * frame.airspeed * np.array([np.cos(direction), np.sin(direction), 0.0])
-    route = racetrack(tests or campaign(model, [0.9 * frame.airspeed, 1.15 * frame.airspeed]))
+    route = along_racetrack(runs or campaign(model, [0.9 * frame.airspeed, 1.15 * frame.airspeed]))
     with loaded(model, route.points[0][1], TICK / _STEPS_PER_TICK) as peer:
         level = peer.level
         pilot = design_autopilot(model, route, level.rho, closed_loop)
         _start_in_wind(peer, wind, turbulence, seed)
         command, inputs, known_wind = level.inputs[:5].copy(), level.inputs.copy(), wind.copy()
         results, seen, rows, given = np.empty(eq.RESULTS), np.empty(len(SEEN)), [], []
-        for number in range(len(pilot.test)):
+        for number in range(len(pilot.run)):
             now = peer.read()
             inputs[eq.WIND_N : eq.WIND_D + 1] = now[eq.STATES : eq.STATES + 3]
             look(level.plant, now, inputs, known_wind, results, seen)
@@ -128,7 +129,7 @@ def jsbsim_flight(
     commands = {name: Steps(FRAME * np.arange(len(given)), columns[name], 0.0) for name in controls_of(model, level)}
     history = History(TICK * np.arange(len(rows)), peer.signals(rows), commands, *marks_of(route, pilot, route.end))
     sensors = sensors or Sensors(pitot_scale=pitot_scale, command_rate=25.0)
-    return observe(history, model.aircraft, sensors, DEFAULT_RATE, rng)
+    return sense(history, model.aircraft, sensors, DEFAULT_RATE, rng)
 
 
 def _start_in_wind(peer: Jsbsim, wind: np.ndarray, turbulence: float, seed: int) -> None:

@@ -21,15 +21,14 @@ from sysid.dynamics.trim import surfaces_of, trim
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.identify.fitting import fit
 from sysid.model import Model
+from sysid.signals import CONTROLS
 from sysid.simulation.airframes import Airframe, random_airframe
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate
-from sysid.simulation.inputs import Inputs
 from sysid.simulation.sensors import Sensors
 from sysid.terms import KEY_DERIVATIVES
 
 SENSORS = Sensors(gyro_bias=0.0, accelerometer_bias=0.0, vane_noise=0.004)
-CONTROLS = ("elevator", "aileron", "rudder", "throttle")
 STATES = ("u", "v", "w", "p", "q", "r", "phi", "theta", "psi")
 NOISE = {
     **dict.fromkeys(("p", "q", "r"), SENSORS.gyro_noise),
@@ -53,13 +52,13 @@ def instrumented(model: Model) -> Model:
 
 def record_of(frame: Airframe, gusts: float, seed: int) -> Flight:
     """Two shapes on each surface, one after the other, with no autopilot between them."""
-    times, rows, surfaces = [0.0], [{}], surfaces_of(frame.clean)
-    start = 1.0
-    for test in campaign(frame.clean, [frame.airspeed], repeats=1):
-        times += list(start + test.edges)
-        rows += [{name: values[k] for name, values in test.offsets.items()} for k in range(len(test.edges))]
-        start = times[-1] + test.hold
-    inputs = Inputs(np.array(times), {name: np.array([row.get(name, 0.0) for row in rows]) for name in surfaces})
+    runs, start, starts = campaign(frame.clean, [frame.airspeed], repeats=1), 1.0, []
+    for run in runs:
+        starts.append(start)
+        start += run.duration + run.hold
+    inputs = {"t": np.concatenate([[0.0], *(begin + run.t for begin, run in zip(starts, runs, strict=True))])}
+    for surface in surfaces_of(frame.clean):
+        inputs[surface] = np.concatenate([[0.0], *(run.commands.get(surface, 0 * run.t) for run in runs)])
     options = {"airspeed": frame.airspeed, "turbulence": gusts, "sensors": SENSORS, "rate": DEFAULT_RATE, "seed": seed}
     return simulate(frame.clean, inputs=inputs, duration=start, **options).flight
 
@@ -112,20 +111,8 @@ def compare(kind: str, mass: float, gusts: float, seed: int) -> list[str]:
 def main() -> None:
     print("Errors are the median / the worst of the ten key derivatives, in per cent. Target: 30 times faster.")
     layout = "{:<14}{:>12}{:>11}{:>11}{:>10}{:>14}{:>14}{:>14}".format
-    print(
-        layout(
-            *[
-                "airframe",
-                "gusts, m/s",
-                "record, s",
-                "aeroid, s",
-                "sysid, s",
-                "times faster",
-                "aeroid error",
-                "sysid error",
-            ]
-        )
-    )
+    times = ("record, s", "aeroid, s", "sysid, s", "times faster")
+    print(layout("airframe", "gusts, m/s", *times, "aeroid error", "sysid error"))
     for seed, case in enumerate(CASES):
         print(layout(*compare(*case, seed)), flush=True)
 

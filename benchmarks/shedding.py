@@ -62,7 +62,7 @@ def wing_outcomes(seed, folder):
     runs = [random_run(path, *wing, test=index >= TRAINING_RUNS) for index, path in enumerate(paths)]
     model = fit_shedding(paths[:TRAINING_RUNS]).model
     for method in METHODS:
-        found = [detect_shedding(path, model, method) for path in paths[TRAINING_RUNS:]]
+        found = [detect_shedding(path, model, method=method) for path in paths[TRAINING_RUNS:]]
         for name in model.zones:
             true = [heating.shed_at for run in runs[TRAINING_RUNS:] for heating in run if heating.zone == name]
             declared = [cycle.shed_at for result in found for cycle in result.zones[name].cycles]

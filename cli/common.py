@@ -46,16 +46,25 @@ def guarded(run: Callable[..., None]) -> Callable[..., None]:
     return guarded_run
 
 
-def choose_aircraft(given: Path | None, log: Path, model: "Model | None" = None) -> "Aircraft":
-    """`--aircraft`, else the model's own copy, else the `aircraft.toml` nearest to the log."""
-    from sysid.aircraft import find_aircraft_file, load_aircraft
+def open_aircraft(path: Path | None) -> "Aircraft | None":
+    from sysid.aircraft import load_aircraft
 
-    if given is None and model is not None:
-        return model.aircraft
-    path = given or find_aircraft_file(log)
+    if path is None:
+        return None
     aircraft = load_aircraft(path)
     terminal.read(path)
     return aircraft
+
+
+def aircraft_file_for(log: Path, given: Path | None, model: "Model | None") -> Path | None:
+    """`--aircraft`; else none if a model has its own copy; else the `aircraft.toml` nearest to the log."""
+    from sysid.aircraft import find_aircraft_file
+
+    return given or (None if model else find_aircraft_file(log))
+
+
+def report_beside(output: Path) -> Path:
+    return output.with_suffix(".report.html" if output.suffix.lower() == ".html" else ".html")
 
 
 def open_model(path: Path) -> "Model":

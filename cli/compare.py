@@ -24,18 +24,14 @@ def command(first: Path, second: Path, as_json: bool, no_report: bool) -> None:
       sysid compare clean.json iced.json
     """
     from sysid.identify.comparison import compare
-    from sysid.report.wording import comparison_grid, comparison_verdict
+    from sysid.summaries.comparison import comparison_listing, comparison_verdict
 
     result = compare(open_model(first), open_model(second))
     if as_json:
         terminal.print_json(result.to_dict())
     else:
-        terminal.table(*comparison_grid(result), numeric=(1, 2, 3, 4))
+        terminal.table(comparison_listing(result))
         terminal.say(f"\n{comparison_verdict(result)}")
     terminal.warn(result.warnings)
     if not no_report:
-        from sysid.report.comparison import comparison_page
-
-        terminal.save_report(
-            lambda: comparison_page(result, first.name, second.name), Path(f"{first.stem}-{second.stem}.json")
-        )
+        terminal.report(result, Path(f"{first.stem}-{second.stem}.html"), first.name, second.name)

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import click
 
+from sysid.files import protect_inputs
 from sysid.problems import InputError
 
 from . import terminal
-from .common import PATH, aircraft_option, choose_aircraft, guarded, json_option, open_model, report_option
+from .common import PATH, aircraft_option, guarded, json_option, open_aircraft, open_model, report_option
 
 if TYPE_CHECKING:
     from sysid.aircraft import Aircraft
@@ -52,37 +53,32 @@ def command(
       sysid design-inputs iced.json --airspeed 20 --max-attitude 25 -o plan-iced
       sysid design-inputs aircraft.toml --airspeed 18
     """
-    from sysid.design.outputs import save_design
+    from sysid.design.outputs import design_files, save_design
     from sysid.design.planning import design_inputs
-    from sysid.files import protect_inputs
 
     source = model_file or _default_source(aircraft_file)
     if iced_file is None and source.name == "clean.json" and source.with_name("iced.json").is_file():
         iced_file = source.with_name("iced.json")
-    if source == aircraft_file or source.suffix.lower() == ".toml":
-        subject: Model | Aircraft = choose_aircraft(source, source)
-    else:
-        subject = _open_on(source, aircraft_file)
-    iced = _open_on(iced_file, aircraft_file) if iced_file else None
+    first_flight = source == aircraft_file or source.suffix.lower() == ".toml"
+    aircraft = open_aircraft(source if first_flight else aircraft_file)
+    subject = aircraft if aircraft and first_flight else _open_on(source, aircraft)
+    iced = _open_on(iced_file, aircraft) if iced_file else None
     chosen = {name: value for name, value in limits.items() if value is not None}
     with terminal.progress("Planning"):
         design = design_inputs(subject, airspeed, limits=chosen, iced=iced, plan=plan_file)
-    if plan_file:
-        terminal.read(plan_file)
+    terminal.read(plan_file)
 
-    inputs = [source, aircraft_file, iced_file, plan_file]
-    protect_inputs(output / "plan.html", inputs)
-    written = [path for path in save_design(design, output, inputs) if path.parent == output]
+    for path in design_files(design, output):
+        protect_inputs(path, [source, aircraft_file, iced_file, plan_file])
+    written = [path for path in save_design(design, output) if path.parent == output]
     if as_json:
-        terminal.print_json(design.summary())
+        terminal.print_json(design.to_dict())
     else:
         _show(design)
     terminal.warn(design.warnings)
     terminal.wrote(*written, output / "inputs" / "*.csv")
     if not no_report:
-        from sysid.report.design import design_page
-
-        terminal.save_report(lambda: design_page(design), output / "plan.toml")
+        terminal.report(design, output / "plan.html")
 
 
 def _default_source(aircraft_file: Path | None) -> Path:
@@ -94,16 +90,17 @@ def _default_source(aircraft_file: Path | None) -> Path:
     raise InputError.about("clean.json", cause)
 
 
-def _open_on(model_file: Path, aircraft_file: Path | None) -> "Model":
-    model = open_model(model_file)
-    return model.model_copy(update={"aircraft": choose_aircraft(aircraft_file, model_file, model)})
+def _open_on(model_file: Path, aircraft: "Aircraft | None") -> "Model":
+    from sysid.model import on_aircraft
+
+    return on_aircraft(open_model(model_file), aircraft)
 
 
 def _show(design: "Design") -> None:
-    from sysid.design import card
+    from sysid.design.card import headline
+    from sysid.summaries.design import modes_listing, precision_listing, runs_listing
 
-    for listing in (card.modes_listing(design), card.runs_listing(design), card.precision_listing(design, True)):
+    for listing in (modes_listing(design.linear), runs_listing(design), precision_listing(design, key_only=True)):
         if listing.rows:
-            terminal.table(listing.header, listing.rows, listing.title)
-    terminal.say()
-    terminal.say(card.headline(design))
+            terminal.table(listing)
+    terminal.say(f"\n{headline(design)}")

@@ -5,8 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sysid.files import protect_inputs, stem_of
+from sysid.problems import InputError
+from sysid.wording import Listing
+
 from . import fleet, terminal
-from .common import PATH, aircraft_option, choose_aircraft, guarded, json_option, open_model, report_option
+from .common import (
+    PATH,
+    aircraft_option,
+    guarded,
+    json_option,
+    open_aircraft,
+    open_model,
+    report_beside,
+    report_option,
+)
 
 if TYPE_CHECKING:
     from sysid.fleet import Workers
@@ -16,7 +29,7 @@ _SUFFIX = ".icing.csv"
 _HEADER = ("judged, s", "iced, s", "peak severity", "peak added CD", "pitot fault, s", "warnings")
 
 
-@click.command("detect-icing")
+@click.command()
 @click.argument("logs", nargs=-1, required=True, type=PATH, metavar="LOG...")
 @click.option("--clean", "clean_file", type=PATH, help="The clean model. Default: clean.json.")
 @click.option("--iced", "iced_file", type=PATH, help="The iced model. Default without --clean: iced.json, if there.")
@@ -62,9 +75,6 @@ def command(
       sysid detect-icing logs/encounter.BIN.gz
       sysid detect-icing logs/encounter.BIN.gz --clean clean.json -o drag.csv
     """
-    from sysid.files import protect_inputs
-    from sysid.fleet_outputs import stem_of
-    from sysid.problems import InputError
     from sysid.sources.finding import find_logs
 
     found = [log for path in logs for log in find_logs(path)]
@@ -75,7 +85,7 @@ def command(
         if iced_file is None and Path("iced.json").exists():
             iced_file = Path("iced.json")
     options["clean"], options["iced"] = open_model(clean_file), open_model(iced_file) if iced_file else None
-    options["aircraft"] = choose_aircraft(aircraft_file, found[0]) if aircraft_file else None
+    options["aircraft"] = open_aircraft(aircraft_file)
 
     to_file = output is not None and output.suffix != "" and not output.is_dir()
     if len(found) > 1 or (found != list(logs) and not to_file):
@@ -105,13 +115,11 @@ def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options
     else:
         terminal.say(verdict(summary))
         if result.events:
-            terminal.table(EVENT_HEADER, event_rows(summary), numeric=(0, 2, 3))
+            terminal.table(Listing(EVENT_HEADER, event_rows(summary), numeric=(0, 2, 3)))
     terminal.warn(result.warnings)
     terminal.wrote(output)
     if not no_report:
-        from sysid.report.icing import icing_page
-
-        terminal.save_report(lambda: icing_page(result), output)
+        terminal.report(result, report_beside(output))
 
 
 def _detect_fleet(

@@ -1,14 +1,16 @@
-"""sysid export"""
+"""`sysid export`."""
 
 from pathlib import Path
 
 import click
 
+from sysid.files import protect_inputs
+
 from . import terminal
 from .common import PATH, guarded, open_model
 
 
-@click.command("export")
+@click.command()
 @click.argument("model_file", metavar="MODEL", type=PATH)
 @click.option(
     "--to",
@@ -31,7 +33,8 @@ def command(model_file: Path, to: str | None, airspeed: float | None, output: Pa
     model = open_model(model_file)
     to = to or ("mat" if output and output.suffix.lower() == ".mat" else "jsbsim")
     output = output or Path(model_file.stem + (".mat" if to == "mat" else "-jsbsim"))
-    export = export_model(model, to, output, airspeed, protect=[model_file])
+    protect_inputs(output, [model_file])
+    export = export_model(model, output, to=to, airspeed=airspeed)
     terminal.wrote(*export.files)
     terminal.warn(export.warnings)
     if to == "mat":

@@ -9,7 +9,16 @@ from sysid.files import protect_inputs
 from sysid.problems import InputError
 
 from . import terminal
-from .common import PATH, aircraft_option, choose_aircraft, guarded, open_model, report_option
+from .common import (
+    PATH,
+    aircraft_file_for,
+    aircraft_option,
+    guarded,
+    open_aircraft,
+    open_model,
+    report_beside,
+    report_option,
+)
 
 if TYPE_CHECKING:
     from sysid.identify.result import FitResult
@@ -68,6 +77,8 @@ def _names(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> lis
 def command(
     logs: tuple[Path, ...],
     aircraft_file: Path | None,
+    merge: Path | None,
+    windows: list[tuple[float, float]],
     baseline: Path | None,
     output: Path | None,
     no_report: bool,
@@ -82,35 +93,34 @@ def command(
       sysid fit logs
       sysid fit flight.BIN --aircraft x8.toml -o x8.json
     """
-    from sysid.aircraft import find_aircraft_file
     from sysid.identify.fitting import fit, fit_campaign
 
     clean = open_model(baseline) if baseline else None
     campaign = len(logs) == 1 and (logs[0] / "clean").is_dir()
     if campaign and clean:
         raise InputError.about(logs[0], "it has clean/ in it, which is the baseline. Drop --baseline, or name iced/.")
-    if not (aircraft_file or clean):
-        aircraft_file = find_aircraft_file(logs[0])
-    aircraft = choose_aircraft(aircraft_file, logs[0], clean)
+    if campaign and (windows or merge):
+        raise click.UsageError("--window and --merge belong to one flight. Fit clean/, then iced/ with --baseline.")
+    aircraft_file = aircraft_file_for(logs[0], aircraft_file, clean)
+    aircraft = open_aircraft(aircraft_file)
     with terminal.progress("Fitting"):
         if campaign:
             results = fit_campaign(logs[0], aircraft, **options)
         else:
-            results = {"iced" if clean else "clean": fit(logs, aircraft, baseline=clean, **options)}
+            result = fit(logs, aircraft, windows=windows, baseline=clean, merge=merge, **options)
+            results = {"iced" if clean else "clean": result}
     outputs = _outputs(list(results), output)
-    inputs = [aircraft_file, baseline, options["merge"], *(log for result in results.values() for log in result.logs)]
+    inputs = [aircraft_file, baseline, merge, *(log for result in results.values() for log in result.logs)]
     inputs += [file for log in inputs if log and log.is_dir() for file in log.rglob("*")]
     for path in outputs:
         protect_inputs(path, inputs)
     for result, path in zip(results.values(), outputs, strict=True):
-        terminal.read(*result.logs)
+        terminal.read(*result.logs, merge)
         result.model.save(path)
         _show(result, path)
         terminal.wrote(path)
         if not no_report:
-            from sysid.report.fit import fit_page
-
-            terminal.save_report(lambda result=result, path=path: fit_page(result, path.name), path)  # type: ignore[misc]
+            terminal.report(result, report_beside(path), path.name)
 
 
 def _outputs(states: list[str], output: Path | None) -> list[Path]:
@@ -122,12 +132,12 @@ def _outputs(states: list[str], output: Path | None) -> list[Path]:
 
 
 def _show(result: "FitResult", path: Path) -> None:
-    from sysid.report.wording import derivative_grids, fit_summary
+    from sysid.summaries.fit import derivative_listings, fit_summary
 
     model = result.model
     terminal.say(f"\n{path.name}: {model.aircraft.name}, by {str(model.method).replace('-', ' ')}")
-    for header, rows in derivative_grids(model):
-        terminal.table(header, rows, numeric=range(1, len(header)))
+    for listing in derivative_listings(model):
+        terminal.table(listing)
     terminal.say()
     for line in fit_summary(model):
         terminal.say(line)

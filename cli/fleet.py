@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sysid.wording import Listing
+
 from . import terminal
 
 if TYPE_CHECKING:
@@ -44,7 +46,7 @@ def summarise(
         else [name, "kept" if outcome.resumed else "done", *cells(outcome.result)]
         for name, outcome in zip(_short_names(logs), outcomes, strict=True)
     ]
-    terminal.table(["log", "status", *header], rows, numeric=[column + 2 for column in numeric])
+    terminal.table(Listing(["log", "status", *header], rows, numeric=[column + 2 for column in numeric]))
     counts = {status: sum(row[1] == status for row in rows) for status in ("done", "kept", "failed")}
     words = {"done": "done", "kept": "kept from an earlier run", "failed": "failed"}
     terminal.say()

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import click
 
+from sysid.files import protect_inputs
 from sysid.problems import InputError
 
 from . import terminal
 from .common import PATH, guarded
 
 
-@click.command("init")
+@click.command()
 @click.argument("log", type=PATH, required=False)
 @click.option("-o", "--output", type=PATH, help="The file to write. Default: aircraft.toml, unless it exists.")
 @guarded
@@ -23,7 +24,6 @@ def command(log: Path | None, output: Path | None) -> None:
     Example:
       sysid init logs/clean/dune -o my-aircraft.toml
     """
-    from sysid.files import protect_inputs
     from sysid.flight.draft import draft_aircraft
 
     if output is None:
@@ -33,7 +33,7 @@ def command(log: Path | None, output: Path | None) -> None:
     protect_inputs(output, [log])
     with terminal.progress("Reading the log"):
         draft = draft_aircraft(log)
-    terminal.read(*([log] if log else []))
+    terminal.read(log)
     draft.save(output)
     for title, items in (("From the log:", draft.found), ("Now fill in:", draft.to_do)):
         if items:

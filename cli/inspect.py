@@ -1,13 +1,14 @@
 """`sysid inspect`."""
 
 import math
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from sysid.problems import InputError
+from sysid.wording import Listing
 
 from . import fleet, terminal
 from .common import PATH, guarded, json_option
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 12
 
 
-@click.command("inspect")
+@click.command()
 @click.argument("log", type=PATH)
 @click.option("--aircraft", "aircraft_file", type=PATH, help="Aircraft file. Default: aircraft.toml, if there is one.")
 @json_option
@@ -40,7 +41,7 @@ def command(log: Path, aircraft_file: Path | None, as_json: bool) -> None:
         with terminal.progress(f"Reading {logs[0].name}"):
             found = _inspect(logs[0], aircraft_file, terminal.read)
         if as_json:
-            terminal.print_json(_content(found))
+            terminal.print_json(found.to_dict())
         else:
             _show(found)
         terminal.warn(found.warnings)
@@ -48,14 +49,14 @@ def command(log: Path, aircraft_file: Path | None, as_json: bool) -> None:
     with terminal.progress("Inspecting", len(logs)) as advance:
         outcomes = run_each(lambda one: _inspect(one, aircraft_file, lambda _: None), logs, None, lambda _: advance())
     if as_json:
-        terminal.print_json(fleet.as_json(outcomes, _content))
+        terminal.print_json(fleet.as_json(outcomes, lambda one: one.to_dict()))
     else:
         header = ("format", "vehicle", "logged, s", "airborne, s", "test inputs", "can be fitted")
         fleet.summarise(outcomes, header, _cells, numeric=(2, 3, 4))
     fleet.finish(outcomes)
 
 
-def _inspect(log: Path, aircraft_file: Path | None, was_read: Any) -> "Inspection":
+def _inspect(log: Path, aircraft_file: Path | None, was_read: Callable[[Path], None]) -> "Inspection":
     """An aircraft file that merely lies nearby is passed over if it is unfinished, as one from `init` is."""
     from sysid.aircraft import find_aircraft_file, load_aircraft
     from sysid.flight.inspection import inspect_log
@@ -73,10 +74,6 @@ def _inspect(log: Path, aircraft_file: Path | None, was_read: Any) -> "Inspectio
     found = inspect_log(log, aircraft)
     was_read(log)
     return found
-
-
-def _content(found: "Inspection") -> dict[str, Any]:
-    return {**asdict(found), "can_be_fitted": found.can_be_fitted, "verdict": found.verdict}
 
 
 def _cells(found: "Inspection") -> list[str]:
@@ -100,11 +97,11 @@ def _show(found: "Inspection") -> None:
         terminal.say(f"{label + ':':<10}{text}")
     if found.signals:
         rows = [[name, f"{o.rate:.4g}" if o.rate else "-", o.source] for name, o in found.signals.items()]
-        terminal.table(("signal", "rate, Hz", "source"), rows, numeric=(1,))
+        terminal.table(Listing(("signal", "rate, Hz", "source"), rows, numeric=(1,)))
     if found.gaps:
         longest = sorted(found.gaps, key=lambda gap: gap.start - gap.end)[:_MOST_ROWS]
         rows = [[f"{gap.start:.1f}", f"{gap.end - gap.start:.1f}", " ".join(gap.signals)] for gap in longest]
-        terminal.table(("from, s", "length, s", "signals"), rows, "Longest gaps", numeric=(0, 1))
+        terminal.table(Listing(("from, s", "length, s", "signals"), rows, "Longest gaps", numeric=(0, 1)))
     _show_maneuvers(found)
     terminal.say()
     terminal.say(found.verdict)
@@ -128,4 +125,4 @@ def _show_maneuvers(found: "Inspection") -> None:
     ]
     if rows:
         header = ("surface", "shape", "step, s", "amplitude, deg", "airspeed, m/s", "starts, s")
-        terminal.table(header, rows, "Test inputs", numeric=(2, 3, 4))
+        terminal.table(Listing(header, rows, "Test inputs", numeric=(2, 3, 4)))

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import click
 
+from sysid.files import protect_inputs, stem_of
+
 from . import terminal
-from .common import PATH, guarded, json_option, report_option
+from .common import PATH, guarded, json_option, report_beside, report_option
 
 
 @click.command()
@@ -24,9 +26,7 @@ def command(run: Path, probe_file: Path | None, output: Path | None, as_json: bo
     Example:
       sysid pitot-icing logs/thermal/pitot.csv --probe logs/thermal/probe.toml
     """
-    from sysid.files import protect_inputs
-    from sysid.fleet_outputs import stem_of
-    from sysid.report.thermal_wording import pitot_verdict
+    from sysid.summaries.pitot_icing import pitot_verdict
     from sysid.thermal.pitot_icing import detect_pitot_icing
     from sysid.thermal.probe import load_probe
 
@@ -46,6 +46,4 @@ def command(run: Path, probe_file: Path | None, output: Path | None, as_json: bo
     result.save(output)
     terminal.wrote(output)
     if not no_report:
-        from sysid.report.pitot_icing import pitot_page
-
-        terminal.save_report(lambda: pitot_page(result, run.name), output)
+        terminal.report(result, report_beside(output))

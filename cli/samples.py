@@ -1,4 +1,4 @@
-"""sysid samples"""
+"""`sysid samples`."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from . import terminal
 from .common import PATH, guarded
 
 
-@click.command("samples")
+@click.command()
 @click.argument("folder", type=PATH, default="logs")
 @guarded
 def command(folder: Path) -> None:
@@ -19,7 +19,7 @@ def command(folder: Path) -> None:
       sysid samples logs
       sysid fit logs
     """
-    from sysid.simulation.samples import copy_samples
+    from sysid.samples import copy_samples
 
     written = copy_samples(folder)
     terminal.wrote(*written)

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import click
 
+from sysid.files import protect_inputs, stem_of
+
 from . import terminal
-from .common import PATH, guarded, json_option, report_option
+from .common import PATH, guarded, json_option, report_beside, report_option
 
 _MODEL_FILE = "thermal.json"
 
@@ -37,24 +39,21 @@ def fit(runs: tuple[Path, ...], output: Path, no_report: bool) -> None:
     Example:
       sysid shedding fit logs/thermal/deice-train-*.csv -o thermal.json
     """
-    from sysid.files import protect_inputs
-    from sysid.report.thermal_wording import first_order_grid, scores_grid, training_verdict
+    from sysid.summaries.shedding import first_order_listing, scores_listing, training_verdict
     from sysid.thermal.training import fit_shedding
 
     protect_inputs(output, runs)
     with terminal.progress("Fitting and cross-validating"):
         result = fit_shedding(runs)
     terminal.read(*runs)
-    terminal.table(*first_order_grid(result), title="First-order models", numeric=(1, 2, 3, 5, 6, 7))
-    terminal.table(*scores_grid(result), title="On runs left out", numeric=(2, 3, 4, 5))
+    terminal.table(first_order_listing(result))
+    terminal.table(scores_listing(result))
     terminal.say(f"\n{training_verdict(result)}")
     terminal.warn(result.warnings)
     result.model.save(output)
     terminal.wrote(output)
     if not no_report:
-        from sysid.report.shedding import training_page
-
-        terminal.save_report(lambda: training_page(result, output.name), output)
+        terminal.report(result, report_beside(output), output.name)
 
 
 @command.command()
@@ -79,22 +78,19 @@ def detect(run: Path, model_file: Path, method: str, as_json: bool, no_report: b
     Example:
       sysid shedding detect logs/thermal/deice-test.csv --model thermal.json
     """
-    from sysid.fleet_outputs import stem_of
-    from sysid.report.thermal_wording import cycles_grid, shedding_verdict
+    from sysid.summaries.shedding import cycles_listing, shedding_verdict
     from sysid.thermal.shedding import detect_shedding
     from sysid.thermal.wing_model import load_thermal_model
 
     model = load_thermal_model(model_file)
     with terminal.progress("Detecting"):
-        result = detect_shedding(run, model, method)
+        result = detect_shedding(run, model, method=method)
     terminal.read(model_file, run)
     if as_json:
         terminal.print_json(result.to_dict())
     else:
-        terminal.table(*cycles_grid(result), numeric=(1, 2, 3, 4))
+        terminal.table(cycles_listing(result))
         terminal.say(f"\n{shedding_verdict(result)}")
     terminal.warn(result.warnings)
     if not no_report:
-        from sysid.report.shedding import shedding_page
-
-        terminal.save_report(lambda: shedding_page(result), Path(f"{stem_of(run)}.shedding.json"))
+        terminal.report(result, Path(f"{stem_of(run)}.shedding.html"))

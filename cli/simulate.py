@@ -1,4 +1,4 @@
-"""sysid simulate"""
+"""`sysid simulate`."""
 
 import math
 from pathlib import Path
@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from sysid.files import protect_inputs
+
 from . import terminal
 from .common import PATH, guarded, open_model
 
 if TYPE_CHECKING:
-    from sysid.design.plan import Run
-    from sysid.model import Model
     from sysid.simulation.sensors import Simulation
 
 
@@ -24,7 +24,7 @@ def _turbulence(_context: click.Context, _option: click.Parameter, text: str) ->
         raise click.BadParameter(f"give the vertical RMS gust in m/s, or one of {', '.join(INTENSITIES)}.") from None
 
 
-@click.command("simulate")
+@click.command()
 @click.argument("model_file", metavar="MODEL", type=PATH)
 @click.option("--airspeed", type=float, help="True airspeed in m/s. Default: the speed of the fit.")
 @click.option("--inputs", "inputs_file", type=PATH, help="Table of t and offsets from trim, flown with no autopilot.")
@@ -76,10 +76,8 @@ def command(
         raise click.UsageError("--closed-loop and --ignore-limits need a --plan.")
     if icing is not None and not iced_file:
         raise click.UsageError("--icing needs the iced model: give it with --iced.")
-    from sysid.files import protect_inputs
     from sysid.flight.storage import check_flight_name, save_flight
     from sysid.simulation.flying import simulate
-    from sysid.simulation.inputs import load_inputs
     from sysid.simulation.sensors import Sensors
 
     check_flight_name(output)
@@ -90,20 +88,18 @@ def command(
     for path in (output, truth_file) if with_truth else (output,):
         protect_inputs(path, [model_file, inputs_file, plan_file, iced_file])
     model, iced = open_model(model_file), open_model(iced_file) if iced_file else None
-    inputs = load_inputs(inputs_file) if inputs_file else None
-    runs = _runs(plan_file, model, ignore_limits) if plan_file else []
-    terminal.read(*filter(None, [inputs_file, plan_file]))
-    if runs and airspeed is not None:
+    if plan_file and airspeed is not None:
         terminal.note("--airspeed is not used: each manoeuvre of a plan has its own.")
     origin = math.radians(wind_from)
     with terminal.progress("Flying"):
         simulation = simulate(
             model,
-            runs,
-            inputs=inputs,
+            plan_file or (),
+            inputs=inputs_file,
             airspeed=airspeed,
             duration=duration,
             closed_loop=closed_loop,
+            ignore_limits=ignore_limits,
             wind=(-wind * math.cos(origin), -wind * math.sin(origin), 0.0),
             turbulence=turbulence,
             iced=iced,
@@ -112,23 +108,14 @@ def command(
             rate=rate,
             seed=seed,
         )
+    terminal.read(inputs_file, plan_file)
     save_flight(simulation.flight, output)
     terminal.wrote(output)
     if with_truth:
         simulation.save_truth(truth_file)
         terminal.wrote(truth_file)
-    terminal.warn(simulation.flight.warnings)
+    terminal.warn(simulation.warnings)
     _summarise(simulation)
-
-
-def _runs(plan_file: Path, model: "Model", ignore_limits: bool) -> "list[Run]":
-    from sysid.design.envelope import check_plan
-    from sysid.design.plan import load_plan
-
-    plan = load_plan(plan_file)
-    if not ignore_limits:
-        check_plan(plan, model, plan_file)
-    return plan.runs()
 
 
 def _summarise(simulation: "Simulation") -> None:

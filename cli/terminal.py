@@ -4,18 +4,16 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from sysid.files import readable
 from sysid.problems import Notice
-
-if TYPE_CHECKING:
-    from sysid.report.page import Page
+from sysid.wording import Listing
 
 # Control characters in a name would be commands to the terminal.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -35,21 +33,21 @@ def note(text: str) -> None:
     click.echo(printable(text), file=sys.stderr)
 
 
-def read(*paths: Path | str) -> None:
-    for path in paths:
+def read(*paths: Path | None) -> None:
+    for path in filter(None, paths):
         note(f"Read {_brief(path)}")
 
 
-def wrote(*paths: Path | str) -> None:
+def wrote(*paths: Path) -> None:
     for path in paths:
         note(f"Wrote {_brief(path)}")
 
 
-def save_report(page: Callable[[], "Page"], output: Path) -> None:
-    """Draw a report and put it beside `output`."""
-    path = output.with_suffix(".html") if output.suffix != ".html" else output.with_suffix(".report.html")
+def report(result: object, path: Path, *model_names: str) -> None:
+    from sysid.report.saving import save_report
+
     with progress("Drawing the report"):
-        page().save(path)
+        save_report(result, path, model_names=model_names)
     wrote(path)
 
 
@@ -58,21 +56,21 @@ def warn(warnings: Iterable[Notice]) -> None:
         note(f"Warning [{warning.code}]: {warning.message}")
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "", numeric: Sequence[int] = ()) -> None:
-    """A table whose cells stay plain text. The columns in `numeric` are aligned right."""
+def table(listing: Listing) -> None:
+    """A table whose cells stay plain text."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, name in enumerate(header):
-        grid.add_column(Text(printable(name)), justify="right" if index in numeric else "left", overflow="fold")
-    for row in rows:
+    for index, name in enumerate(listing.header):
+        grid.add_column(Text(printable(name)), justify="right" if index in listing.numeric else "left", overflow="fold")
+    for row in listing.rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     say()
-    if title:
-        say(title)
+    if listing.title:
+        say(listing.title)
     Console(width=None if sys.stdout.isatty() else 200).print(grid)
 
 
@@ -96,9 +94,8 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[], None
         yield lambda: bar.advance(task)
 
 
-def _brief(path: Path | str) -> Path:
-    whole = Path(path)
-    return whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else whole
+def _brief(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def _plain(value: Any) -> Any:

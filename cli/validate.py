@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from . import fleet, terminal
-from .common import PATH, aircraft_option, choose_aircraft, guarded, json_option, open_model, report_option
+from .common import PATH, aircraft_option, guarded, json_option, open_aircraft, open_model, report_option
 
 if TYPE_CHECKING:
     from sysid.fleet import Workers
@@ -37,11 +37,11 @@ def command(
       sysid validate clean.json second-flight.BIN
     """
     from sysid.identify.validation import validate
-    from sysid.report.wording import tested_figures, validation_grid, validation_verdict
     from sysid.sources.finding import find_logs
+    from sysid.summaries.validation import tested_figures, validation_listing, validation_verdict
 
     model = open_model(model_file)
-    aircraft = choose_aircraft(aircraft_file, logs[0], model)
+    aircraft = open_aircraft(aircraft_file)
     found = [log for path in logs for log in find_logs(path)]
     with terminal.progress("Predicting", len(found) if len(found) > 1 else None) as advance:
         result = validate(model, found, aircraft, workers=workers, finished=lambda _: advance())
@@ -53,14 +53,9 @@ def command(
     else:
         if len(found) > 1:
             fleet.summarise(result.logs, ["R2 of the excited outputs"], lambda part: [tested_figures(part)])
-        terminal.table(*validation_grid(result), numeric=(1, 2, 3, 4))
+        terminal.table(validation_listing(result))
         terminal.say(f"\n{validation_verdict(result)}")
     terminal.warn(result.warnings)
     if not no_report:
-        from sysid.report.validation import validation_page
-
-        terminal.save_report(
-            lambda: validation_page(result, f"{model.aircraft.name}, {model_file.name}"),
-            Path(f"{model_file.stem}.validation.json"),
-        )
+        terminal.report(result, Path(f"{model_file.stem}.validation.html"), model_file.name)
     fleet.finish(result.logs)

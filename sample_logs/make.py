@@ -43,8 +43,8 @@ def true_models() -> tuple[Model, Model]:
 
 
 def fly_campaign(model: Model, speeds: list[float], wind: tuple[float, float, float], seed: int) -> Simulation:
-    tests = campaign(model, speeds, rho=_RHO)
-    return simulate(model, tests, wind=wind, turbulence=0.3, rho=_RHO, sensors=_SENSORS, rate=RATE, seed=seed)
+    runs = campaign(model, speeds, rho=_RHO)
+    return simulate(model, runs, wind=wind, turbulence=0.3, rho=_RHO, sensors=_SENSORS, rate=RATE, seed=seed)
 
 
 def main(folder: Path) -> None:

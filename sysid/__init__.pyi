@@ -10,7 +10,6 @@ from sysid.flight.draft import draft_aircraft as draft_aircraft
 from sysid.flight.flight import Flight as Flight
 from sysid.flight.inspection import inspect_log as inspect_log
 from sysid.flight.loading import load_flight as load_flight
-from sysid.flight.maneuvers import find_maneuvers as find_maneuvers
 from sysid.flight.storage import save_flight as save_flight
 from sysid.icing.detection import detect_icing as detect_icing
 from sysid.icing.detector import IcingDetector as IcingDetector
@@ -23,10 +22,9 @@ from sysid.model import Model as Model
 from sysid.model import load_model as load_model
 from sysid.problems import InputError as InputError
 from sysid.problems import Notice as Notice
+from sysid.report.saving import save_report as save_report
+from sysid.samples import copy_samples as copy_samples
 from sysid.simulation.flying import simulate as simulate
-from sysid.simulation.ice import Icing as Icing
-from sysid.simulation.inputs import load_inputs as load_inputs
-from sysid.simulation.samples import copy_samples as copy_samples
 from sysid.simulation.sensors import Sensors as Sensors
 from sysid.thermal.pitot_icing import detect_pitot_icing as detect_pitot_icing
 from sysid.thermal.probe import load_probe as load_probe

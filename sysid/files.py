@@ -64,6 +64,15 @@ def read_text(path: PathLike, limit: int) -> str:
     return decode(content)
 
 
+def stem_of(log: Path) -> str:
+    """A log's name without its suffixes. A DUNE data file goes by its folder's."""
+    whole = Path(os.path.abspath(log))  # noqa: PTH100 - `resolve` would follow links, and `absolute` keeps `..`
+    if whole.name.lower().startswith("data.lsf") and whole.parent.name:
+        return whole.parent.name
+    unpacked = whole.with_suffix("") if whole.suffix.lower() in (".gz", ".bz2") else whole
+    return whole.name if whole.is_dir() else unpacked.stem
+
+
 def protect_inputs(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
     """Refuse an output that would replace one of the inputs."""
     target = Path(output)

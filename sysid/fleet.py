@@ -100,7 +100,7 @@ def _on_cluster(job: Callable[[Any], Any], items: Sequence[Any], address: str) -
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'flight-sysid[dask]'") from None
+        raise InputError("--scheduler needs Dask. Install it with: pip install distributed") from None
     try:
         client = distributed.Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

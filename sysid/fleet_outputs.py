@@ -12,7 +12,7 @@ from typing import Any
 
 from sysid import __version__
 from sysid.aircraft import find_aircraft_file
-from sysid.files import PathLike, remove_partials
+from sysid.files import PathLike, remove_partials, stem_of
 from sysid.fleet import Outcome, Workers, run_each
 from sysid.problems import InputError
 
@@ -25,15 +25,6 @@ Summary = dict[str, Any]
 class Task:
     log: Path
     output: Path
-
-
-def stem_of(log: Path) -> str:
-    """A log's name without its suffixes. A DUNE data file goes by its folder's."""
-    whole = Path(os.path.abspath(log))  # noqa: PTH100 - `resolve` would follow links, and `absolute` keeps `..`
-    if whole.name.lower().startswith("data.lsf") and whole.parent.name:
-        return whole.parent.name
-    unpacked = whole.with_suffix("") if whole.suffix.lower() in (".gz", ".bz2") else whole
-    return whole.name if whole.is_dir() else unpacked.stem
 
 
 def plan_outputs(logs: Iterable[Path], folder: PathLike, suffix: str) -> list[Task]:

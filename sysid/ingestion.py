@@ -3,20 +3,22 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from sysid.aircraft import Aircraft, find_aircraft_file, load_aircraft
-from sysid.files import PathLike, protect_inputs
+from sysid.files import PathLike
+from sysid.filtering.smoothing import with_aided_air_data
+from sysid.filtering.wind_observer import with_observed_air_data
 from sysid.fleet import Outcome, Workers
 from sysid.fleet_outputs import Summary, Task, write_each
 from sysid.flight.air_data import with_air_data
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.flight.loading import load_flight
 from sysid.flight.maneuvers import find_maneuvers
-from sysid.flight.storage import check_flight_name, save_flight
-from sysid.model import Model
+from sysid.flight.storage import save_flight
+from sysid.model import Model, on_aircraft
 from sysid.problems import InputError
 
 
@@ -24,39 +26,25 @@ def ingest(
     log: PathLike,
     aircraft: Aircraft | None = None,
     *,
-    output: PathLike | None = None,
     merge: PathLike | None = None,
     model: Model | None = None,
+    wind_observer: bool = False,
     rate: float = DEFAULT_RATE,
-    wind: Literal["whole-flight", "observer"] = "whole-flight",
 ) -> Flight:
-    """A log as one synchronised flight with wind, airspeed, α and β, saved to `output` (.h5 or .csv) if that is given.
+    """A log as one synchronised flight with wind, airspeed, α and β.
 
     The aircraft defaults to the model's copy, else to the `aircraft.toml` nearest to the log. `merge` is a second log
-    that supplies missing signals. `model` aids the flow angles, which then follow the gusts. `wind="observer"` uses the
-    causal wind observer in place of the estimate from the whole flight.
+    that supplies missing signals. The wind comes from the whole flight, or from the causal `wind_observer`. `model`
+    aids the flow angles, which then follow the gusts.
     """
-    if wind not in ("whole-flight", "observer") or (model and wind == "observer"):
-        raise InputError("The wind comes from 'whole-flight', from 'observer' or from a model. Choose one.")
-    if output is not None:
-        check_flight_name(output)
-        protect_inputs(output, [log, merge])
+    if model and wind_observer:
+        raise InputError("A model estimates the wind itself. Leave out the model or the wind observer.")
     aircraft = aircraft or (model.aircraft if model else load_aircraft(find_aircraft_file(log)))
     flight = load_flight(log, aircraft, rate=rate, merge=merge)
-    if model:
-        from sysid.filtering.smoothing import with_aided_air_data
-
-        flown = model.model_copy(update={"aircraft": aircraft.completed_by(model.aircraft)})
-        flight = with_aided_air_data(with_air_data(flight, aircraft), flown)
-    elif wind == "observer":
-        from sysid.filtering.wind_observer import with_observed_air_data
-
-        flight = with_observed_air_data(flight)
-    else:
-        flight = with_air_data(flight, aircraft)
-    if output is not None:
-        save_flight(flight, output)
-    return flight
+    if wind_observer:
+        return with_observed_air_data(flight)
+    flight = with_air_data(flight, aircraft)
+    return with_aided_air_data(flight, on_aircraft(model, aircraft)) if model else flight
 
 
 def ingest_each(
@@ -88,4 +76,6 @@ def summary_of(flight: Flight) -> Summary:
 
 
 def _ingest_one(options: dict[str, Any], log: Path, output: Path) -> Summary:
-    return summary_of(ingest(log, output=output, **options))
+    flight = ingest(log, **options)
+    save_flight(flight, output)
+    return summary_of(flight)

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from sysid.aircraft import Aircraft
 from sysid.arrays import Array
+from sysid.constants import SEA_LEVEL_DENSITY
 from sysid.documents import NonNegative, Number, Positive, Schema, check_format, checked, read_json
 from sysid.files import PathLike, write_text
 from sysid.problems import Notice
@@ -138,6 +139,19 @@ def model_from_values(aircraft: Aircraft, values: dict[str, float], servo: Servo
     """A model with no uncertainty, as one would type it."""
     derivatives = {name: Derivative(value=value) for name, value in values.items()}
     return Model(aircraft=aircraft, derivatives=derivatives, servo=servo or Servo())
+
+
+def density_of(model: Model) -> float:
+    """The air in which the model was fitted, else the aircraft file's, else sea level."""
+    return model.conditions.air_density if model.conditions else model.aircraft.air_density or SEA_LEVEL_DENSITY
+
+
+def on_aircraft(model: Model, aircraft: Aircraft | None) -> Model:
+    """The model on the day's aircraft, with its own inertia and propulsion where that has none."""
+    if aircraft is None:
+        return model
+    kept = {key: getattr(aircraft, key) or getattr(model.aircraft, key) for key in ("inertia", "propulsion")}
+    return model.model_copy(update={"aircraft": aircraft.model_copy(update=kept)})
 
 
 def load_model(path: PathLike) -> Model:

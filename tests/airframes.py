@@ -37,9 +37,9 @@ def breeze(frame, seed=0):
 def campaign_flight(frame, *, ice=False, speeds=(0.9, 1.15), repeats=2, seed=0, **options):
     """Multistep inputs on a racetrack in a breeze and faint gusts. `options` go to `simulate`."""
     model = frame.iced if ice else frame.clean
-    tests = campaign(model, [share * frame.airspeed for share in speeds], repeats)
+    runs = campaign(model, [share * frame.airspeed for share in speeds], repeats)
     usual = {"wind": breeze(frame, seed), "turbulence": 0.3, "sensors": AUTOPILOT_LOG}
-    return simulate(model, tests, seed=seed, **usual | options)
+    return simulate(model, runs, seed=seed, **usual | options)
 
 
 def cruise_flight(frame, icing=None, *, duration=240.0, pitot_blockage=None, seed=0, **options):

@@ -97,10 +97,10 @@ def flipped(raw, generator):
 
 
 def bounds_are_checked():
-    from sysid.identify.gathering import gather
+    from sysid.formats.rows import values_at
 
     try:
-        gather(np.frombuffer(bytes(8), np.uint8), 6, np.dtype("<u4"), None, np.zeros(1, np.int64))
+        values_at(np.frombuffer(bytes(8), np.uint8), 6, np.dtype("<u4"), None, np.zeros(1, np.int64))
     except IndexError:
         return True
     return False

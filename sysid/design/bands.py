@@ -86,7 +86,7 @@ def _part_of(model: Model, linear: LinearModel, name: str) -> Array:
     changes = keeping_trim(level, {name: share * values[name]})
     derivatives = {key: Derivative(value=values.get(key, 0.0) + change) for key, change in changes.items()}
     changed = linearise(
-        model.model_copy(update={"derivatives": model.derivatives | derivatives}), level.airspeed, level.rho
+        model.model_copy(update={"derivatives": model.derivatives | derivatives}), level.airspeed, rho=level.rho
     )
     return np.hstack([changed.A - linear.A, changed.B - linear.B]) / share
 

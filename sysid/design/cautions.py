@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from sysid.aircraft_properties import ASSUMED_TRAVEL_DEG, calibrations, inertia_of
-from sysid.design.envelope import breaches, density_of, predict_plan
+from sysid.design.envelope import breaches, predict_plan
 from sysid.design.plan import Plan
 from sysid.dynamics.linear import LinearModel, linearise
 from sysid.dynamics.linear_modes import mode_name
-from sysid.model import Model
+from sysid.model import Model, density_of
 from sysid.problems import InputError, Notice
 
 # The warnings that turn a report's verdict.
@@ -69,7 +69,7 @@ def iced_cautions(plan: Plan, iced: Model) -> list[Notice]:
     untrimmable = []
     for speed in plan.airspeeds:
         try:
-            found += instabilities(linearise(iced, speed, density_of(iced)), "iced model")
+            found += instabilities(linearise(iced, speed, rho=density_of(iced)), "iced model")
         except InputError as error:
             untrimmable.append(Notice("iced-untrimmable", f"With ice: {error}"))
     found = [notice for notice in found if notice.code in GRAVE] + untrimmable

@@ -9,12 +9,12 @@ import numpy as np
 
 from sysid.aircraft_properties import stated_layout, travel_of
 from sysid.arrays import Array
-from sysid.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
+from sysid.constants import FRAME, GRAVITY
 from sysid.design.plan import Limits, Plan, Run
 from sysid.design.variants import draw_variants
 from sysid.dynamics.response import respond
 from sysid.dynamics.trim import Trim, surfaces_of, trim
-from sysid.model import Model
+from sysid.model import Model, density_of
 from sysid.problems import InputError
 from sysid.signals import SURFACES
 
@@ -163,11 +163,6 @@ class Envelope:
             share = max(up / max(high - rest, 1e-9), down / max(rest - low, 1e-9))
             shares[name] = share if math.isfinite(share) else math.inf
         return shares
-
-
-def density_of(model: Model) -> float:
-    """The air in which the model was fitted, else the aircraft file's, else sea level."""
-    return model.conditions.air_density if model.conditions else model.aircraft.air_density or SEA_LEVEL_DENSITY
 
 
 def predict_plan(plan: Plan, model: Model) -> list[Prediction]:

@@ -242,6 +242,11 @@ def load_plan(path: PathLike) -> Plan:
     return checked(Plan, content, path)
 
 
+def plan_from(source: Plan | PathLike) -> tuple[Plan, str]:
+    """A plan that is given or named, and what a refusal calls it."""
+    return (source, "The plan") if isinstance(source, Plan) else (load_plan(source), str(source))
+
+
 def _keys(content: dict[str, Any]) -> str:
     kept = {key: value for key, value in content.items() if value is not None and value is not False}
     return "\n".join(f"{key} = {toml_value(value)}" for key, value in kept.items())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from sysid.aircraft_properties import is_tailless, speed_at_lift, travel_of
 from sysid.design import cautions
 from sysid.design.aiming import aimed_runs
 from sysid.design.bands import Contributions, contributions, identifiable_bands
-from sysid.design.envelope import Envelope, Prediction, check_plan, density_of
-from sysid.design.plan import Limits, Plan, Run, load_plan
+from sysid.design.envelope import Envelope, Prediction, check_plan
+from sysid.design.plan import Limits, Plan, Run, plan_from
 from sysid.design.precision import Precision, forecast
 from sysid.design.racetrack import Racetrack, racetrack
 from sysid.documents import checked
@@ -21,7 +21,7 @@ from sysid.dynamics.linear import LinearModel, linearise
 from sysid.dynamics.trim import trim
 from sysid.files import PathLike
 from sysid.identify.handbook import handbook_model
-from sysid.model import Model
+from sysid.model import Model, density_of
 from sysid.problems import InputError, Notice
 
 _ICED_ALPHA_DEG = 10.0
@@ -47,7 +47,7 @@ class Design:
     racetrack: Racetrack
     warnings: tuple[Notice, ...]
 
-    def summary(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """Plain values, as `--json` prints them."""
         level = self.linear.trim
         return {
@@ -62,7 +62,7 @@ class Design:
                 entry.name: {k: v for k, v in vars(entry).items() if k != "name"} for entry in self.precisions
             },
             "racetrack": {key: value for key, value in vars(self.racetrack).items() if key != "legs"},
-            "warnings": [vars(warning) for warning in self.warnings],
+            "warnings": [asdict(warning) for warning in self.warnings],
         }
 
 
@@ -82,11 +82,10 @@ def design_inputs(
     """
     if isinstance(model, Aircraft):
         model = handbook_model(model, rudder=not is_tailless(model))
-    source = "the plan" if plan is None or isinstance(plan, Plan) else plan
-    given = plan if plan is None or isinstance(plan, Plan) else load_plan(plan)
+    given, source = (None, "The plan") if plan is None else plan_from(plan)
     if given and airspeed is not None:
         raise InputError.about(source, "a plan has its own airspeeds. Edit them there, and give no other.")
-    linear = linearise(model, given.maneuvers[0].airspeed if given else airspeed, density_of(model))
+    linear = linearise(model, given.maneuvers[0].airspeed if given else airspeed, rho=density_of(model))
     usual = given.limits if given else _usual_limits(model)
     chosen = checked(Limits, usual.model_dump() | dict(limits or {}), "the limits")
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid.arrays import Array, Indices
-from sysid.design.envelope import density_of
 from sysid.design.plan import Run
 from sysid.design.racetrack import seconds_for
 from sysid.dynamics.plant import term_table
@@ -15,7 +14,7 @@ from sysid.identify.handbook import TYPICAL_SERVO, standard_terms
 from sysid.identify.information import expected_noise, maneuver_information
 from sysid.identify.priors import prior_of
 from sysid.identify.uncertainty import unseen
-from sysid.model import Model, model_from_values
+from sysid.model import Model, density_of, model_from_values
 from sysid.terms import FACTORS, KEY_WITH_RUDDER, airspeed_power, coefficient_of
 from sysid.threads import in_parallel
 

@@ -14,7 +14,7 @@ HIGHEST_FREQUENCY = 30.0
 
 LEVELS = {"doublet": (1, -1), "3211": (1, 1, 1, -1, -1, 1, -1), "121": (1, -1, -1, 1)}
 # Frequency times step that goes on the mode: the spectrum's peak, or the middle of the 3-2-1-1's broad band.
-AIM = {"doublet": 2.33, "3211": 1.6, "121": 1.8}
+AIM = {"doublet": 2.3, "3211": 1.6, "121": 1.8}
 # A step cut by more than this for a slow servo's sake would lose over a third of its energy at the mode itself.
 _SHORTEST_SHARE = 0.86
 

@@ -70,7 +70,7 @@ class LinearModel:
         return control.ss(airframe * drives, **names)
 
 
-def linearise(model: Model, airspeed: float | None = None, rho: float = SEA_LEVEL_DENSITY) -> LinearModel:
+def linearise(model: Model, airspeed: float | None = None, *, rho: float = SEA_LEVEL_DENSITY) -> LinearModel:
     """The linear model about level flight, by default at the fitted speed. Raises `InputError` as `trim` does."""
     level = trim(model, airspeed, rho)
     states = _STATES["longitudinal"] + _STATES["lateral"]

@@ -65,12 +65,11 @@ _SURFACES = {
 
 @dataclass(frozen=True)
 class AircraftDraft:
-    """The file's `text`, what the log gave, and what is left to fill in. `mounting` is that of a second IMU."""
+    """The file's `text`, what the log gave, and what is left to fill in."""
 
     text: str
     found: tuple[str, ...]
     to_do: tuple[str, ...]
-    mounting: MountingEstimate | None
     warnings: tuple[Notice, ...]
 
     def save(self, path: PathLike) -> None:
@@ -94,7 +93,7 @@ def draft_aircraft(log: PathLike | None = None) -> AircraftDraft:
     if recording and not recording.may_have_wings:
         message = f"This is the log of a {recording.vehicle}. Name a plane's log to have its settings filled in."
         warnings = (*warnings, Notice("not-fixed-wing", message))
-    return AircraftDraft("\n".join(parts), tuple(found), tuple(to_do), mounting, warnings)
+    return AircraftDraft("\n".join(parts), tuple(found), tuple(to_do), warnings)
 
 
 def _with_second_imu(log: PathLike) -> Recording:

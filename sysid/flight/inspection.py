@@ -1,7 +1,8 @@
 """What a log holds, and whether it can be fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,9 @@ class Inspection:
         if self.advice or self.warnings:
             return "This log can be fitted, with reservations."
         return "This log can be fitted."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "can_be_fitted": self.can_be_fitted, "verdict": self.verdict}
 
 
 def inspect_log(log: PathLike, aircraft: Aircraft | None = None) -> Inspection:

@@ -31,6 +31,9 @@ class Change:
 
 @dataclass(frozen=True)
 class Comparison:
+    """Each derivative's change. `aircraft` is the name of the first model's."""
+
+    aircraft: str
     derivatives: dict[str, Change]
     warnings: tuple[Notice, ...]
 
@@ -58,7 +61,7 @@ def compare(first: Model, second: Model) -> Comparison:
     if unlike := differences(first.aircraft, second.aircraft):
         message = f"The models differ in size ({unlike}), so their coefficients have different scales."
         warnings.append(Notice("different-aircraft", f"{message} Fit both with the same geometry."))
-    return Comparison(changes, tuple(warnings))
+    return Comparison(first.aircraft.name, changes, tuple(warnings))
 
 
 def _change(first: Derivative, second: Derivative) -> Change:

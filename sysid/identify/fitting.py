@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
+from sysid.aircraft import Aircraft, find_aircraft_file, load_aircraft
 from sysid.aircraft_properties import differences, inertia_of
 from sysid.files import PathLike
+from sysid.flight.flight import Flight
 from sysid.identify.balance import Balance
 from sysid.identify.equation_error import equation_error
 from sysid.identify.estimate import Estimate, Task, with_drag
-from sysid.identify.gathering import Logs, gather
+from sysid.identify.gathering import Logs, gather, sources_of
 from sysid.identify.handbook import standard_terms
 from sysid.identify.priors import SIGNS, prior_of
 from sysid.identify.records import Record
@@ -37,7 +39,7 @@ _CLEARLY = 4.0
 
 def fit(
     logs: Logs,
-    aircraft: Aircraft,
+    aircraft: Aircraft | None = None,
     *,
     method: Method = "auto",
     axes: Axes = "both",
@@ -49,15 +51,20 @@ def fit(
 ) -> FitResult:
     """Fit one model to a log, a folder of logs, a `Flight`, or several of these.
 
-    `windows` are (start, end) on the logs' clocks, in place of the manoeuvres that would be found. `baseline` is the
-    clean model, when the logs are of the iced aircraft. `terms` names derivatives: `+name` adds one, `-name` removes
-    one, and plain names replace those of their coefficient. Raises `InputError` if the logs cannot be used.
+    The aircraft defaults to the baseline's copy, else to the `aircraft.toml` nearest to the first log. `windows` are
+    (start, end) on the logs' clocks, in place of the manoeuvres that would be found. `baseline` is the clean model,
+    when the logs are of the iced aircraft.
+
+    `terms` names derivatives: `+name` adds one, `-name` removes one, and plain names replace those of their
+    coefficient. Raises `InputError` if the logs cannot be used.
     """
     check_choice("method", method, get_args(Method))
     check_choice("choice of axes", axes, get_args(Axes))
+    sources = sources_of(logs)
+    aircraft = aircraft or (baseline.aircraft if baseline else _aircraft_near(sources[0][0]))
     if baseline and (unlike := differences(baseline.aircraft, aircraft)):
         raise InputError(f"The baseline is of another aircraft ({unlike}). Give this aircraft's clean model.")
-    gathered = gather(logs, aircraft, axes != "longitudinal", baseline, merge)
+    gathered = gather(sources, aircraft, axes != "longitudinal", baseline, merge)
     records = gathered.records
     aircraft = _as_flown(aircraft, records, baseline)
     surfaces = moving_surfaces(records, SURFACES)
@@ -90,13 +97,28 @@ def fit(
     return result_of(Stages(task, gathered, regression, servo, balance, fits, refinement), estimate, names)
 
 
-def fit_campaign(folder: PathLike, aircraft: Aircraft, **options: object) -> dict[str, FitResult]:
-    """Fit `folder/clean`, then `folder/iced` with that as its baseline. The options are those of `fit`."""
-    results = {"clean": fit(Path(folder) / "clean", aircraft, **options)}  # type: ignore[arg-type]
-    iced = Path(folder) / "iced"
+def fit_campaign(
+    folder: PathLike,
+    aircraft: Aircraft | None = None,
+    *,
+    method: Method = "auto",
+    axes: Axes = "both",
+    terms: Sequence[str] = (),
+    select_terms: bool = False,
+) -> dict[str, FitResult]:
+    """Fit `folder/clean`, then `folder/iced`, if it has logs, with that as its baseline. The keys are those names."""
+    aircraft = aircraft or _aircraft_near(Path(folder))
+    fit_part = partial(fit, aircraft=aircraft, method=method, axes=axes, terms=terms, select_terms=select_terms)
+    results, iced = {"clean": fit_part(Path(folder) / "clean")}, Path(folder) / "iced"
     if iced.is_dir() and any(not entry.name.startswith(".") for entry in iced.iterdir()):
-        results["iced"] = fit(iced, aircraft, baseline=results["clean"].model, **options)  # type: ignore[arg-type]
+        results["iced"] = fit_part(iced, baseline=results["clean"].model)
     return results
+
+
+def _aircraft_near(log: Path | Flight) -> Aircraft:
+    if isinstance(log, Flight):
+        raise InputError.about(log.name, "a loaded flight does not hold its aircraft. Give that too.")
+    return load_aircraft(find_aircraft_file(log))
 
 
 def _as_flown(aircraft: Aircraft, records: Sequence[Record], baseline: Model | None) -> Aircraft:

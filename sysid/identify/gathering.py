@@ -26,16 +26,20 @@ class Gathered:
 
 
 def gather(
-    logs: Logs, aircraft: Aircraft, lateral: bool, known: Model | None, merge: PathLike | None = None
+    named: Sequence[Sequence[Path | Flight]],
+    aircraft: Aircraft,
+    lateral: bool,
+    known: Model | None,
+    merge: PathLike | None = None,
 ) -> Gathered:
-    """`known` is a model of this aircraft, whose thrust curve and pitot scale hold here too.
+    """`named` is from `sources_of`. `known` is a model of this aircraft, whose thrust curve and pitot scale hold here.
 
     A log that was named must be usable. One that merely lies in a named folder is skipped with a warning.
     """
     thrust_known = aircraft.propulsion is not None or (known is not None and known.thrust is not None)
     pitot_scale = known.conditions.pitot_scale if known and known.conditions else None
     gathered, skipped, seen = Gathered([], [], []), [], set[Path]()
-    for sources in sources_of(logs):
+    for sources in named:
         for source in sources:
             if isinstance(source, Path):
                 if source.resolve() in seen:

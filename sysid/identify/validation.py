@@ -20,7 +20,7 @@ from sysid.identify.prediction import Agreement, Trace, agreement, free_run, tra
 from sysid.identify.regression import SHORTEST_LAG
 from sysid.identify.response import SENSOR
 from sysid.identify.windows import Span, choose_spans, moving_surfaces
-from sysid.model import Model
+from sysid.model import Model, on_aircraft
 from sysid.problems import InputError, Notice
 from sysid.terms import AXES, CONTROL_POWER, axis_of
 from sysid.threads import in_parallel
@@ -40,6 +40,7 @@ class Validation:
     `logs` has each log's own validation, or why it failed.
     """
 
+    aircraft: str
     outputs: dict[str, Agreement]
     tested: tuple[str, ...]
     warnings: tuple[Notice, ...]
@@ -75,7 +76,7 @@ def validate(
     cannot be used does not stop the rest; `InputError` is raised if none can.
     """
     sources = [source for group in sources_of(logs) for source in group]
-    job = partial(_validate_one, model, aircraft.completed_by(model.aircraft) if aircraft else model.aircraft)
+    job = partial(_validate_one, on_aircraft(model, aircraft))
     outcomes = run_each(job, sources, workers, finished) if len(sources) > 1 else [Outcome(sources[0], job(sources[0]))]
     parts = [outcome.result for outcome in outcomes if outcome.result]
     if not parts:
@@ -84,12 +85,13 @@ def validate(
     outputs = agreement(traces, list(dict.fromkeys(output for part in parts for output in part.outputs)))
     tested = tuple(dict.fromkeys(output for part in parts for output in part.tested))
     warnings = distinct_warnings([(part._traces[0].log, part.warnings) for part in parts])
-    return Validation(outputs, tested, tuple(warnings), traces, tuple(outcomes))
+    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), traces, tuple(outcomes))
 
 
-def _validate_one(model: Model, aircraft: Aircraft, log: Path | Flight) -> Validation:
+def _validate_one(model: Model, log: Path | Flight) -> Validation:
+    aircraft = model.aircraft
     axes = set(map(axis_of, model.derivatives))
-    gathered = gather(log, aircraft, "lateral" in axes, model)
+    gathered = gather([[log]], aircraft, "lateral" in axes, model)
     record = gathered.records[0]
     surfaces = moving_surfaces([record], [surface for surface, power in CONTROL_POWER.items() if power in model.values])
     spans = choose_spans([record], surfaces, complete=False)
@@ -117,7 +119,7 @@ def _validate_one(model: Model, aircraft: Aircraft, log: Path | Flight) -> Valid
     if not excited:
         message = "There is no test input, so gusts drive the motion and any model scores low. Validate on manoeuvres."
         warnings.append(Notice("weak-excitation", message))
-    return Validation(outputs, tested, tuple(warnings), tuple(traces))
+    return Validation(aircraft.name, outputs, tested, tuple(warnings), tuple(traces))
 
 
 def _seen_before(model: Model, paths: Sequence[Path]) -> list[Notice]:

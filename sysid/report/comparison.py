@@ -1,12 +1,12 @@
 """The page of `sysid compare`."""
 
 from sysid.identify.comparison import SIGNIFICANT, Comparison
-from sysid.report.page import Page, Plot, Section, Table
+from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import GREY, VERMILION, panels
-from sysid.report.wording import comparison_grid, comparison_verdict
+from sysid.summaries.comparison import comparison_listing, comparison_verdict
 
 
-def comparison_page(result: Comparison, first: str, second: str) -> Page:
+def comparison_page(result: Comparison, first: str = "FIRST", second: str = "SECOND") -> Page:
     if result.changed:
         steps = [
             "Rule out a change of mass, centre of gravity or servo travel between the flights.",
@@ -19,13 +19,12 @@ def comparison_page(result: Comparison, first: str, second: str) -> Page:
         "within its error of zero. Errors are one standard error. One unchanged derivative in twenty passes two of "
         "them by chance."
     )
-    sections = [Section("Derivatives", [explanation, Table(*comparison_grid(result))])]
+    sections = [Section("Derivatives", [explanation, comparison_listing(result)])]
     if any(change.bragg_factor is not None and not change.shared for change in result.derivatives.values()):
         sections.insert(0, Section("Relative change", [_factor_plot(result)]))
     verdict = comparison_verdict(result)
-    return Page(
-        "Comparison", f"from {first} to {second}", verdict, not result.warnings, steps, result.warnings, sections
-    )
+    subject = f"{result.aircraft}, from {first} to {second}"
+    return Page("Comparison", subject, verdict, not result.warnings, steps, result.warnings, sections)
 
 
 def _factor_plot(result: Comparison) -> Plot:
@@ -37,5 +36,5 @@ def _factor_plot(result: Comparison) -> Plot:
         axes.errorbar(100 * (change.bragg_factor or 0), row, xerr=error, fmt="o", color=colour, mfc=fill, markersize=5)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_yticks(range(len(shown)), list(shown))
-    axes.set(xlabel="change (% of the first value)", ylim=(len(shown) - 0.5, -0.5))
+    axes.set(xlabel="change, % of the first value", ylim=(len(shown) - 0.5, -0.5))
     return Plot(figure, "Bars span two standard errors. Filled marks are changes beyond the doubt.")

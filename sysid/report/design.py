@@ -14,8 +14,10 @@ from sysid.design.planning import Design
 from sysid.design.precision import TARGET
 from sysid.design.signals import energy_spectrum
 from sysid.dynamics.linear_modes import mode_name
-from sysid.report.page import Page, Plot, Section, Table
+from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREEN, GREY, PALETTE, VERMILION, legend_above, panels
+from sysid.summaries.design import modes_listing, precision_listing, runs_listing
+from sysid.wording import Listing
 
 _COLOUR_OF = {"elevator": BLUE, "aileron": VERMILION, "rudder": GREEN}
 _MODES_OF = {"elevator": ("short_period",), "aileron": ("dutch_roll", "roll", "roll_spiral"), "rudder": ("dutch_roll",)}
@@ -43,21 +45,17 @@ def design_page(design: Design) -> Page:
         verdict = f"Read the warning below before you fly. {verdict}"
         steps.insert(0, grave[0].message)
     sections = [
-        Section("The plan", [_table(card.modes_listing(design)), _table(card.runs_listing(design))]),
+        Section("The plan", [modes_listing(design.linear), runs_listing(design)]),
         Section("What it will buy", _precision(design)),
         Section("Inputs and their spectra", [_inputs(design)]),
         Section("Predicted responses", [_responses(design)]),
         Section("Where each derivative can be identified", _bode(design)),
-        Section("Flight card", [_racetrack(design), *map(_table, card.flight_card(design))]),
+        Section("Flight card", [_racetrack(design), *card.flight_card(design)]),
     ]
     return Page("Flight-test plan", design.model.aircraft.name, verdict, not grave, steps, design.warnings, sections)
 
 
-def _table(listing: card.Listing) -> Table:
-    return Table(listing.header, listing.rows, listing.title)
-
-
-def _precision(design: Design) -> list[str | Table]:
+def _precision(design: Design) -> list[str | Listing]:
     if not design.precisions:
         return ["Nothing is predicted for an unstable model: its motion depends on the autopilot that catches it."]
     text = (
@@ -65,7 +63,7 @@ def _precision(design: Design) -> list[str | Table]:
         "of light turbulence if it has none. They hold if the model has the right terms. Drag and the constant terms "
         "come from the whole flight, and are not predicted."
     )
-    return [text, _table(card.precision_listing(design))]
+    return [text, precision_listing(design)]
 
 
 def _inputs(design: Design) -> Plot:

@@ -1,29 +1,24 @@
 """The page of `sysid fit`."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from matplotlib.axes import Axes
 
 from sysid.aircraft_properties import inertia_of
 from sysid.dynamics.linear import linearise
-from sysid.flight.smoothing import smoothed
 from sysid.identify.equation_error import COLLINEAR, LeastSquares, equation_error
 from sysid.identify.estimate import Estimate
-from sysid.identify.records import Record
 from sysid.identify.result import FitResult, main_outputs
-from sysid.model import Model
+from sysid.model import Model, density_of
 from sysid.problems import InputError
-from sysid.report.page import Page, Plot, Section, Table
-from sysid.report.plots import BLUE, GREEN, GREY, ORANGE, VERMILION, legend_above, panels, shade
+from sysid.report.flights import flight_plot
+from sysid.report.page import Page, Plot, Section
+from sysid.report.plots import BLUE, ORANGE, legend_above, panels
 from sysid.report.traces import residual_plot, trace_plots
-from sysid.report.wording import fit_summary
-from sysid.signals import SURFACES
+from sysid.summaries.design import modes_listing
+from sysid.summaries.fit import fit_summary
 from sysid.terms import KEY_DERIVATIVES, coefficient_of
-from sysid.wording import with_error
+from sysid.wording import Listing, with_error
 
 _MOST_FLIGHTS = 6
-_POINTS = 20_000
 _DOUBTS = {
     "not-converged": "The fit did not converge, so do not rely on this model.",
     "implausible-sign": "A derivative has an implausible sign, so check the set-up before using this model.",
@@ -31,13 +26,13 @@ _DOUBTS = {
 }
 
 
-def fit_page(result: FitResult, name: str) -> Page:
+def fit_page(result: FitResult, name: str = "MODEL") -> Page:
     model, stages = result.model, result._stages
     names = list(model.derivatives)
     plain, regressions = equation_error(stages.task, stages.regression, stages.servo, model.thrust)
     sections = [
-        Section("Derivatives", [*fit_summary(model), *_key_plot(model, plain), _derivative_table(model, regressions)]),
-        Section("Modes", _modes(model)),
+        Section("Derivatives", [*fit_summary(model), _key_plot(model, plain), _derivative_table(model, regressions)]),
+        Section("Modes", [_modes(model)]),
         Section("Flights and wind", _flights(result)),
     ]
     if result._traces:
@@ -63,7 +58,7 @@ def _precision(model: Model) -> str:
     return f"Standard errors of the key derivatives: median {np.median(relative):.1f} %, largest {max(relative):.1f} %."
 
 
-def _key_plot(model: Model, estimate: Estimate) -> list[Plot]:
+def _key_plot(model: Model, estimate: Estimate) -> Plot:
     names = [name for name in KEY_DERIVATIVES if name in model.derivatives and model.derivatives[name].value]
     figure, (axes,) = panels(height=0.9 + 0.28 * len(names))
     values, errors = np.array([(model.derivatives[n].value, model.derivatives[n].std_error or 0) for n in names]).T
@@ -77,15 +72,10 @@ def _key_plot(model: Model, estimate: Estimate) -> list[Plot]:
     axes.set_yticks(rows, [f"{name} = {value:.3g}" for name, value in zip(names, values, strict=True)])
     axes.set(xlabel="% of the model's value", ylim=(len(names) - 0.5, -0.5), xlim=np.clip(axes.get_xlim(), -50, 250))
     legend_above(axes)
-    return [
-        Plot(
-            figure,
-            "The key derivatives, with two standard errors. Gusts and servos cost equation error more.",
-        )
-    ]
+    return Plot(figure, "The key derivatives, with two standard errors. Gusts and servos cost equation error more.")
 
 
-def _derivative_table(model: Model, regressions: dict[str, LeastSquares]) -> Table:
+def _derivative_table(model: Model, regressions: dict[str, LeastSquares]) -> Listing:
     rows = []
     for name, entry in model.derivatives.items():
         fit = regressions[coefficient_of(name)]
@@ -99,25 +89,16 @@ def _derivative_table(model: Model, regressions: dict[str, LeastSquares]) -> Tab
         plain = plain if np.isfinite(term.std_error) else ["not separable", "", ""]
         rows.append([name, with_error(entry.value, entry.std_error), source, *plain, f"{fit.r_squared:.2f}"])
     header = ["derivative", "model", "from prior", "equation error", "t", "95 % interval", "R2"]
-    return Table(
+    return Listing(
         header, rows, "The last four columns are the regression alone, with the servos and the airspeed taken as exact."
     )
 
 
-def _modes(model: Model) -> list[str | Table]:
-    assert model.conditions
-    airspeed = model.conditions.airspeed[1]
+def _modes(model: Model) -> str | Listing:
     try:
-        modes = linearise(model, airspeed, model.conditions.air_density).modes
+        return modes_listing(linearise(model, rho=density_of(model)))
     except InputError as error:
-        return [f"The modes cannot be given. {error}"]
-    rows = []
-    for name, mode in modes.items():
-        figures = mode.to_dict()
-        cells = [f"{figures[key]:.3g}" if key in figures else "" for key in ("frequency", "damping", "time_constant")]
-        rows.append([name.replace("_", " "), *cells, "stable" if mode.stable else "unstable"])
-    header = ["mode", "frequency (rad/s)", "damping", "time constant (s)", ""]
-    return [Table(header, rows, f"In level flight at {airspeed:.1f} m/s.")]
+        return f"The modes cannot be given. {error}"
 
 
 def _flights(result: FitResult) -> list[str | Plot]:
@@ -125,62 +106,10 @@ def _flights(result: FitResult) -> list[str | Plot]:
     parts: list[str | Plot] = []
     for number, record in enumerate(task.records[:_MOST_FLIGHTS]):
         own = [window for window, span in zip(windows, task.spans, strict=True) if span.record == number]
-        parts.append(_flight_plot(record, own))
+        parts.append(flight_plot(record, own))
     if len(task.records) > _MOST_FLIGHTS:
         parts.append(f"The first {_MOST_FLIGHTS} of {len(task.records)} logs are shown.")
     return parts
-
-
-def _flight_plot(record: Record, windows: Sequence[dict]) -> Plot:
-    flight = record.flight
-    rows = np.arange(len(flight.t))[:: len(flight.t) // _POINTS + 1]
-    origin = flight.t[0] if flight.t[0] > 1e6 else 0.0
-    t, has_wind = flight.t[rows] - origin, "wind_n" in flight
-    figure, axes = panels(2 + has_wind, 2, height=1.5)
-    speed, controls = axes[0], axes[2]
-    speed.plot(t, flight["airspeed"][rows])
-    speed.set_ylabel("airspeed (m/s)", fontsize=8)
-    for surface in SURFACES:
-        if surface in flight:
-            controls.plot(t, np.degrees(flight[surface][rows]), label=surface, linewidth=0.7)
-    controls.set_ylabel("command (deg)", fontsize=8)
-    for used, colour, label in ((True, GREEN, "window"), (False, VERMILION, "set aside")):
-        spans = [(w["start"] - origin, w["end"] - origin) for w in windows if w["used"] == used]
-        shade(speed, spans, colour, label)
-        shade(controls, spans, colour)
-    legend_above(controls)
-    if windows:
-        legend_above(speed)
-    axes[-2].set_xlabel(f"time from {origin:.0f} s (s)" if origin else "time on the log's clock (s)", fontsize=8)
-    grid = axes[1].get_gridspec()
-    assert grid
-    grid.set_width_ratios([2.4, 1] if has_wind else [1, 1e-3])
-    for unused in axes[1::2]:
-        unused.remove()
-    caption = f"{flight.name}, with its windows."
-    if has_wind:
-        for signal, label in (("wind_n", "north"), ("wind_e", "east")):
-            axes[4].plot(t, smoothed(flight[signal], 3 / flight.dt)[rows], label=label)
-        axes[4].set_ylabel("wind (m/s)", fontsize=8)
-        legend_above(axes[4])
-        caption += _track(figure.add_subplot(grid[:, 1]), record, rows)
-    return Plot(figure, caption)
-
-
-def _track(axes: Axes, record: Record, rows: np.ndarray) -> str:
-    flight = record.flight
-    north, east = np.nancumsum(flight.stack("vn", "ve") * flight.dt, axis=0)[rows].T
-    wind = flight.stack("wind_n", "wind_e")[record.cruising].mean(axis=0)
-    speed = float(np.hypot(*wind))
-    axes.plot(east, north, color=GREY, linewidth=0.8)
-    tip = 0.5 + 0.15 * wind[::-1] / max(speed, 1e-9)
-    arrow = {"arrowstyle": "-|>", "color": BLUE, "linewidth": 2}
-    axes.annotate("", tuple(tip), tuple(1 - tip), xycoords="axes fraction", arrowprops=arrow)
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.set_xlabel("east (m)", fontsize=8)
-    axes.set_ylabel("north (m)", fontsize=8)
-    axes.tick_params(labelsize=8)
-    return f" The arrow is the mean wind: {speed:.1f} m/s from {np.degrees(np.arctan2(*-wind[::-1])) % 360:.0f}°."
 
 
 def _correlations(model: Model, regressions: dict[str, LeastSquares]) -> list[str | Plot]:
@@ -201,7 +130,7 @@ def _correlations(model: Model, regressions: dict[str, LeastSquares]) -> list[st
     ]
 
 
-def _assumptions(result: FitResult) -> list[str | Table]:
+def _assumptions(result: FitResult) -> list[str | Listing]:
     aircraft, rows = result.model.aircraft, []
     for record in result._stages.task.records:
         found, air = record.consistency, record.air
@@ -218,10 +147,10 @@ def _assumptions(result: FitResult) -> list[str | Table]:
     header = [
         "log",
         "pitot scale",
-        "gyro bias (deg/s)",
-        "accelerometer bias (m/s²)",
-        "attitude late (ms)",
-        "velocity late (ms)",
+        "gyro bias, deg/s",
+        "accelerometer bias, m/s²",
+        "attitude late, ms",
+        "velocity late, ms",
     ]
     inertia = inertia_of(aircraft)
     text = (
@@ -231,4 +160,4 @@ def _assumptions(result: FitResult) -> list[str | Table]:
         "microsecond of each servo. An error in one of these passes into the derivatives in proportion, and is not "
         "in the standard errors."
     )
-    return [Table(header, rows, "Sensor errors that were found and removed."), text]
+    return [Listing(header, rows, "Sensor errors that were found and removed."), text]

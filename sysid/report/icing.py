@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from sysid.icing.detection import IcingResult
 from sysid.icing.wording import EVENT_HEADER, event_rows, verdict
-from sysid.report.page import Page, Plot, Section, Table
+from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, legend_above, panels, shade
+from sysid.wording import Listing
 
 _MOST_EVENTS = 200
 _NIS_AVERAGING = 100
@@ -26,7 +27,7 @@ def icing_page(result: IcingResult) -> Page:
     sections = [Section("The flight", [_timeline(result)])]
     if rows := event_rows(summary):
         caption = f"The first {_MOST_EVENTS} of {len(rows)}." if len(rows) > _MOST_EVENTS else ""
-        sections.append(Section("Events", [Table(EVENT_HEADER, rows[:_MOST_EVENTS], caption)]))
+        sections.append(Section("Events", [Listing(EVENT_HEADER, rows[:_MOST_EVENTS], caption)]))
     sections.append(Section("How to read this", list(_explanation(result))))
     good = not (summary["iced_seconds"] or summary["pitot_fault_seconds"] or summary["misfit_seconds"])
     subject = f"{result.aircraft}, {result.name}"
@@ -124,7 +125,7 @@ def _drag(axes: Axes, result: IcingResult) -> None:
 
 def _pitch_rate(axes: Axes, result: IcingResult) -> None:
     axes.plot(result["t"], np.degrees(result["q_observed"]), color=GREEN, linewidth=0.6)
-    axes.set_ylabel("rebuilt pitch rate, °/s")
+    axes.set_ylabel("rebuilt pitch rate, deg/s")
 
 
 def _consistency(axes: Axes, result: IcingResult) -> None:

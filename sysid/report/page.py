@@ -12,13 +12,7 @@ from matplotlib.figure import Figure
 from sysid import __version__
 from sysid.files import PathLike, write_text
 from sysid.problems import Notice
-
-
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    caption: str = ""
+from sysid.wording import Listing
 
 
 @dataclass(frozen=True)
@@ -42,7 +36,7 @@ class Section:
     """A heading with paragraphs, tables and plots in the order given."""
 
     title: str
-    parts: Sequence[str | Table | Plot]
+    parts: Sequence[str | Listing | Plot]
 
 
 @dataclass(frozen=True)

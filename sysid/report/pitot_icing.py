@@ -4,15 +4,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sysid.arrays import Array
-from sysid.report.page import Page, Plot, Section, Table
+from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREY, ORANGE, PALETTE, VERMILION, legend_above, panels, shade
-from sysid.report.thermal_wording import pitot_verdict
+from sysid.summaries.pitot_icing import pitot_verdict
 from sysid.thermal.pitot_icing import PitotIcing
+from sysid.wording import Listing
 
 _MOST_POINTS = 6000
 
 
-def pitot_page(result: PitotIcing, run_name: str) -> Page:
+def pitot_page(result: PitotIcing) -> Page:
     if result.events:
         steps = ["Distrust the pitot's pressure during the ice. The airspeed below does not depend on it."]
     elif result.decided:
@@ -28,9 +29,9 @@ def pitot_page(result: PitotIcing, run_name: str) -> Page:
     sections = [Section("Tip and airspeed", [_timeline(result), assumed]), Section("Temperatures", [_profile(result)])]
     if result.events:
         rows = [[f"{start:.1f}", f"{end:.1f}", f"{end - start:.1f}"] for start, end in result.events[:200]]
-        sections.insert(0, Section("Ice", [Table(["from, s", "to, s", "lasting, s"], rows)]))
+        sections.insert(0, Section("Ice", [Listing(["from, s", "to, s", "lasting, s"], rows)]))
     good = result.decided and not result.events
-    return Page("Pitot icing", run_name, pitot_verdict(result), good, steps, result.warnings, sections)
+    return Page("Pitot icing", result._name, pitot_verdict(result), good, steps, result.warnings, sections)
 
 
 def _timeline(result: PitotIcing) -> Plot:

@@ -4,21 +4,28 @@ from pathlib import Path
 
 import numpy as np
 
-from sysid.report.page import Page, Plot, Section, Table
+from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREY, ORANGE, VERMILION, legend_above, literal, panels, shade
-from sysid.report.thermal_wording import cycles_grid, first_order_grid, scores_grid, shedding_verdict, training_verdict
+from sysid.summaries.shedding import (
+    cycles_listing,
+    first_order_listing,
+    scores_listing,
+    shedding_verdict,
+    training_verdict,
+)
 from sysid.thermal.alarms import statistic
 from sysid.thermal.deicing_run import Cycle
 from sysid.thermal.first_order import response
 from sysid.thermal.shedding import Shedding
 from sysid.thermal.training import SheddingFit
 from sysid.thermal.wing_model import Zone
+from sysid.wording import listed
 
 _STATISTICS = {"auto": "evidence, σ", "innovation": "innovation, K", "wavelet": "wavelet magnitude, K"}
 _MOST_ZONES, _MOST_CYCLES = 12, 20
 
 
-def training_page(result: SheddingFit, model_name: str) -> Page:
+def training_page(result: SheddingFit, model_name: str = "MODEL") -> Page:
     steps = [f"Watch other runs of this wing: sysid shedding detect RUN --model {model_name}"]
     if not result.good:
         steps.insert(0, "Mend what the warnings name, and fit again before a heater is switched by these detectors.")
@@ -32,13 +39,12 @@ def training_page(result: SheddingFit, model_name: str) -> Page:
     )
     equation = "dT/dt = a (T_ambient − T) + b1 P(t − delay) + b2 P_neighbour(t − delay), fitted before shedding."
     sections = [
-        Section("Cross-validation", [tested, Table(*scores_grid(result))]),
-        Section("First-order models", [equation, Table(*first_order_grid(result))]),
+        Section("Cross-validation", [tested, scores_listing(result)]),
+        Section("Thermal models", [equation, first_order_listing(result)]),
     ]
     for name, zone in list(result.model.zones.items())[:_MOST_ZONES]:
         sections.append(Section(f"Zone {name}", [_training_plot(zone, result._cycles[name][:_MOST_CYCLES])]))
-    runs = result.model.runs
-    subject = ", ".join(runs) if len(runs) <= 6 else f"{len(runs)} runs"
+    subject = listed(result.model.runs, 5)
     return Page("Shedding detectors", subject, training_verdict(result), result.good, steps, result.warnings, sections)
 
 
@@ -51,7 +57,7 @@ def shedding_page(result: Shedding) -> Page:
         steps.append(f"Check the thermocouples and the logger of {', '.join(blind)}, and heat there on a timer.")
     if result.energy_saved:
         steps.append("Switch each heater off at its alarm, and keep a timer as the fallback.")
-    sections = [Section("Heating cycles", [Table(*cycles_grid(result))])]
+    sections = [Section("Heating cycles", [cycles_listing(result)])]
     sections += [Section(f"Zone {name}", [_run_plot(result, name)]) for name in list(result.zones)[:_MOST_ZONES]]
     subject = f"{Path(result._run.path).name}, method {result.method}"
     return Page("Ice shedding", subject, shedding_verdict(result), not unshed, steps, result.warnings, sections)

@@ -12,11 +12,11 @@ from sysid.signals import RATES
 
 _MOST_SHOWN, _COLUMNS = 16, 4
 _SHOWN = {
-    "p": ("p (deg/s)", np.degrees(1)),
-    "q": ("q (deg/s)", np.degrees(1)),
-    "r": ("r (deg/s)", np.degrees(1)),
-    "ay": ("ay (m/s²)", 1.0),
-    "az": ("az (m/s²)", 1.0),
+    "p": ("p, deg/s", np.degrees(1)),
+    "q": ("q, deg/s", np.degrees(1)),
+    "r": ("r, deg/s", np.degrees(1)),
+    "ay": ("ay, m/s²", 1.0),
+    "az": ("az, m/s²", 1.0),
 }
 
 
@@ -36,7 +36,7 @@ def trace_plots(traces: Sequence[Trace], outputs: Sequence[str]) -> list[Plot | 
             continue
         trace = picked[index]
         pair[0].set_title(literal(f"{trace.label[:28]}\n{trace.log[:20]}, {trace.t[0]:.0f} s"), fontsize=7, y=0.94)
-        pair[1].set_xlabel("time (s)", fontsize=7, labelpad=0, loc="right")
+        pair[1].set_xlabel("time, s", fontsize=7, labelpad=0, loc="right")
         for panel, output in zip(pair, _excited(trace, outputs), strict=True):
             (label, scale), column = _SHOWN[output], OUTPUTS.index(output)
             panel.plot(trace.t - trace.t[0], scale * trace.measured[:, column], color=GREY)
@@ -65,8 +65,8 @@ def residual_plot(traces: Sequence[Trace], outputs: Sequence[str]) -> Plot:
         correlation.plot(step * np.arange(len(values)), values, color=BLUE)
         correlation.set_ylabel("correlation", fontsize=8)
     legend_above(axes[1])
-    axes[-2].set_xlabel("windows end to end (s)")
-    axes[-1].set_xlabel("lag (s)")
+    axes[-2].set_xlabel("windows end to end, s")
+    axes[-1].set_xlabel("lag, s")
     return Plot(figure, "Residuals of the free runs, and their autocorrelation. Gusts colour them in any real flight.")
 
 

@@ -1,12 +1,13 @@
 """The page of `sysid validate`."""
 
 from sysid.identify.validation import GOOD_R2, Validation
-from sysid.report.page import Page, Section, Table
+from sysid.report.page import Page, Section
 from sysid.report.traces import residual_plot, trace_plots
-from sysid.report.wording import validation_grid, validation_verdict
+from sysid.summaries.validation import validation_listing, validation_verdict
+from sysid.wording import listed
 
 
-def validation_page(result: Validation, model_name: str) -> Page:
+def validation_page(result: Validation, model_name: str = "the model") -> Page:
     if result.good:
         steps = ["Use the model within the speeds and amplitudes flown. Outside them, fly and validate again."]
     else:
@@ -21,10 +22,10 @@ def validation_page(result: Validation, model_name: str) -> Page:
         "An output that the inputs did not excite moves mostly with the gusts, so it scores low with any model."
     )
     sections = [
-        Section("Agreement", [explanation, Table(*validation_grid(result))]),
+        Section("Agreement", [explanation, validation_listing(result)]),
         Section("Measured and predicted", trace_plots(result._traces, list(result.outputs))),
         Section("Residuals", [residual_plot(result._traces, list(result.outputs))]),
     ]
     logs = list(dict.fromkeys(trace.log for trace in result._traces))
-    subject = f"{model_name} on {', '.join(logs) if len(logs) <= 5 else f'{len(logs)} logs'}"
+    subject = f"{result.aircraft}, {model_name} on {listed(logs, 4)}"
     return Page("Validation", subject, validation_verdict(result), result.good, steps, result.warnings, sections)

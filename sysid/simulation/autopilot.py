@@ -19,7 +19,7 @@ from sysid.flight.air_data import flow_of
 from sysid.model import Model
 from sysid.problems import InputError
 from sysid.signals import SURFACES
-from sysid.simulation.scenario import Route
+from sysid.simulation.route import Route
 
 # What the autopilot sees: the linear model's states, then the climb rate.
 SEEN = ("airspeed", "alpha", "q", "theta", "beta", "p", "r", "phi", "climb")
@@ -34,14 +34,14 @@ ABORT_ATTITUDE = math.radians(65)
 class Autopilot(NamedTuple):
     """Arrays with a row for each frame, and what the autopilot remembers between frames.
 
-    `wanted` is `SEEN`; `steady` is the three deflections and thrust over weight that go with it. `test` numbers the
-    test being played, or is -1; `aborted` has a flag for each. `bias` is the recent mean of the feedback.
+    `wanted` is `SEEN`; `steady` is the three deflections and thrust over weight that go with it. `run` numbers the
+    run being played, or is -1; `aborted` has a flag for each. `bias` is the recent mean of the feedback.
     """
 
     wanted: Array
     steady: Array
     offsets: Array
-    test: Indices
+    run: Indices
     schedule: Indices
     gains: Array
     windup: Array
@@ -58,13 +58,13 @@ class Autopilot(NamedTuple):
 def steer(pilot: Autopilot, plant: Plant, rho: float, frame: int, seen: Array, command: Array) -> None:
     """Replace `command`, the first five inputs of `motion`, with this frame's.
 
-    A test is flown with the surfaces at trim and the throttle held, unless `closed_loop`. It is given up for good if
+    A run is flown with the surfaces at trim and the throttle held, unless `closed_loop`. It is given up for good if
     the attitude passes `ABORT_ATTITUDE`.
     """
-    z, gains, test = pilot.state, pilot.gains[pilot.schedule[frame]], pilot.test[frame]
-    if test >= 0 and max(abs(seen[_PHI]), abs(seen[_THETA])) > ABORT_ATTITUDE:
-        pilot.aborted[test] = 1
-    playing = test >= 0 and pilot.aborted[test] == 0
+    z, gains, run = pilot.state, pilot.gains[pilot.schedule[frame]], pilot.run[frame]
+    if run >= 0 and max(abs(seen[_PHI]), abs(seen[_THETA])) > ABORT_ATTITUDE:
+        pilot.aborted[run] = 1
+    playing = run >= 0 and pilot.aborted[run] == 0
     hands_off = playing and not pilot.closed_loop
     for i in range(_INTEGRALS):
         z[i] = seen[i] - pilot.wanted[frame, i]
@@ -125,7 +125,7 @@ def design_autopilot(model: Model, route: Route, rho: float, closed_loop: bool =
     speeds = np.unique([point[1] for point in route.points])
     delay = min(int(model.servo.delay / FRAME + 1e-6), _MOST_FRAMES_OF_DELAY)
     lag = max(model.servo.lag + model.servo.delay - delay * FRAME, FRAME / 10)
-    gains = np.array([_regulator(linearise(_without_throttle(model), speed, rho), delay, lag) for speed in speeds])
+    gains = np.array([_regulator(linearise(_without_throttle(model), speed, rho=rho), delay, lag) for speed in speeds])
 
     @cache
     def waypoint(airspeed: float, turn_rate: float, climb: float) -> list[float]:
@@ -139,12 +139,12 @@ def design_autopilot(model: Model, route: Route, rho: float, closed_loop: bool =
 
     times, points = [point[0] for point in route.points], np.array([waypoint(*point[1:]) for point in route.points])
     table = np.column_stack([np.interp(t, times, column) for column in points.T])
-    offsets, test = _test_frames(route, t)
+    offsets, run = _run_frames(route, t)
     return Autopilot(
         wanted=table[:, : len(SEEN)].copy(),
         steady=table[:, len(SEEN) :].copy(),
         offsets=offsets,
-        test=test,
+        run=run,
         schedule=np.searchsorted((speeds[1:] + speeds[:-1]) / 2, table[:, _AIRSPEED]).astype(np.int64),
         gains=gains,
         windup=np.array([3, 8, 3]) * _tolerances(float(speeds[-1]))[_INTEGRALS:],
@@ -154,7 +154,7 @@ def design_autopilot(model: Model, route: Route, rho: float, closed_loop: bool =
         closed_loop=closed_loop,
         state=np.zeros(gains.shape[-1]),
         bias=np.zeros(4),
-        aborted=np.zeros(len(route.tests), np.int64),
+        aborted=np.zeros(len(route.runs), np.int64),
     )
 
 
@@ -170,15 +170,14 @@ def _without_throttle(model: Model) -> Model:
     return model.model_copy(update={"thrust": None, "aircraft": model.aircraft.model_copy(update={"propulsion": None})})
 
 
-def _test_frames(route: Route, t: Array) -> tuple[Array, Indices]:
-    offsets, test = np.zeros((t.size, 3)), np.full(t.size, -1, np.int64)
-    for number, (start, excitation) in enumerate(route.tests):
-        first, length = round(start / FRAME), round(float(excitation.edges[-1]) / FRAME)
-        test[first : first + length + round(excitation.hold / FRAME)] = number
-        held = np.searchsorted(excitation.edges, FRAME * (np.arange(length) + 0.5), side="right")
-        for surface, values in excitation.offsets.items():
-            offsets[first : first + length, SURFACES.index(surface)] = np.concatenate([[0.0], values])[held]
-    return offsets, test
+def _run_frames(route: Route, t: Array) -> tuple[Array, Indices]:
+    offsets, playing = np.zeros((t.size, 3)), np.full(t.size, -1, np.int64)
+    for number, (start, run) in enumerate(route.runs):
+        first = round(start / FRAME)
+        playing[first : first + round(run.duration / FRAME) + round(run.hold / FRAME)] = number
+        for surface, values in run.commands.items():
+            offsets[first : first + len(values), SURFACES.index(surface)] = values
+    return offsets, playing
 
 
 def _tolerances(airspeed: float) -> Array:

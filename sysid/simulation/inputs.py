@@ -1,10 +1,12 @@
 """Given inputs: a table of offsets from trim."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sysid.arrays import Array, filled_forward
 from sysid.dynamics.response import INPUT_NAMES
@@ -32,7 +34,9 @@ class Inputs:
         columns = [self.t, *self.offsets.values()]
         whole = all(np.shape(column) == (len(self.t),) and np.isfinite(column).all() for column in columns)
         if not (len(self.t) and whole and (np.diff(self.t) > 0).all() and set(self.offsets) <= set(_UNITS)):
-            raise InputError(f"Inputs need rising times, and for each a finite offset of any of {', '.join(_UNITS)}.")
+            raise InputError(
+                f"Inputs need a rising 't', and at each time a finite offset of any of {', '.join(_UNITS)}."
+            )
 
     def matching_rate(self, highest: float) -> float:
         """The lowest rate from 40 Hz up that has a sample on every row, if the rows are evenly spaced."""
@@ -43,8 +47,16 @@ class Inputs:
         return min(own * math.ceil(DEFAULT_RATE / own - 1e-4), highest)
 
 
-def load_inputs(path: PathLike) -> Inputs:
-    """Read a table with `t` and any of the inputs. An empty cell keeps the value above it. Raises `InputError`."""
+def inputs_from(source: PathLike | Mapping[str, ArrayLike]) -> Inputs:
+    """From a table file, or from its columns by name. Raises `InputError`."""
+    if isinstance(source, str | os.PathLike):
+        return _read(source)
+    offsets = {name: np.asarray(values, dtype=float) for name, values in source.items()}
+    return Inputs(offsets.pop("t", np.zeros(0)), offsets)
+
+
+def _read(path: PathLike) -> Inputs:
+    """An empty cell keeps the value above it."""
     table = read_table(path)
     found = {name: column for name, unit in _UNITS.items() if (column := table.find(name, unit))}
     if not found:

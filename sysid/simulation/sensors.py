@@ -10,15 +10,16 @@ from sysid.aircraft import Aircraft
 from sysid.arrays import Array
 from sysid.dynamics.servo import deflection
 from sysid.files import PathLike, replacing
-from sysid.flight.flight import Flight, Mark, Origin, Steps
+from sysid.flight.flight import Flight, Origin, Steps
 from sysid.problems import Notice
 from sysid.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, UNITS, VELOCITIES
+from sysid.simulation.history import History
 
 _DRIFT_TIME = 5.0
 _USUAL_VANE_NOISE = 0.004
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sensors:
     """Standard deviations in SI units; the defaults are those of a small drone's autopilot.
 
@@ -44,21 +45,17 @@ class Sensors:
     @classmethod
     def perfect(cls) -> "Sensors":
         """No error at all, and vanes."""
-        return cls(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, vane_noise=0.0)
-
-
-@dataclass(frozen=True)
-class History:
-    """All that happened: the true `signals` at the times `t`, and each command as it was given."""
-
-    t: Array
-    signals: Mapping[str, Array]
-    commands: Mapping[str, Steps]
-    marks: tuple[Mark, ...] = ()
-    warnings: tuple[Notice, ...] = ()
-
-    def at(self, t: Array) -> dict[str, Array]:
-        return {name: np.interp(t, self.t, values) for name, values in self.signals.items()}
+        return cls(
+            gyro_noise=0.0,
+            gyro_bias=0.0,
+            accelerometer_noise=0.0,
+            accelerometer_bias=0.0,
+            attitude_error=0.0,
+            velocity_error=0.0,
+            height_error=0.0,
+            pitot_noise=0.0,
+            vane_noise=0.0,
+        )
 
 
 @dataclass(frozen=True)
@@ -71,6 +68,10 @@ class Simulation:
     flight: Flight
     truth: Mapping[str, Array]
 
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        return self.flight.warnings
+
     def save_truth(self, path: PathLike) -> None:
         """Write the truth as CSV, whole or not at all."""
         names = [*(name for name in UNITS if name in self.truth), "severity"]
@@ -81,9 +82,7 @@ class Simulation:
             )
 
 
-def observe(
-    history: History, aircraft: Aircraft, sensors: Sensors, rate: float, rng: np.random.Generator
-) -> Simulation:
+def sense(history: History, aircraft: Aircraft, sensors: Sensors, rate: float, rng: np.random.Generator) -> Simulation:
     """Sample at `rate`. The aircraft file says whether there are a pitot, vanes and measured deflections."""
     t = history.t[0] + np.arange(math.floor((history.t[-1] - history.t[0]) * rate + 1e-6) + 1) / rate
     truth = history.at(t)

@@ -47,7 +47,7 @@ def fly(
     plant: Plant, start: Array, trimmed: Array, air: Surroundings, drive: Drive, pilot: Autopilot
 ) -> tuple[Array, Array]:
     """`COLUMNS` at each tick and the autopilot's commands at each frame, from the calm-air state `start`."""
-    ticks, frames, dt = air.severity.size, pilot.test.size, TICK / drive.substeps
+    ticks, frames, dt = air.severity.size, pilot.run.size, TICK / drive.substeps
     record, commands, servos = np.empty((ticks, _WIDTH)), np.empty((frames, 5)), np.empty((frames + 1, 3))
     x, clean, known_wind = start.copy(), plant.values.copy(), np.empty(3)
     inputs, work, seen = np.empty((3, eq.INPUTS)), np.empty((5, eq.RESULTS)), np.empty(_SEEN)

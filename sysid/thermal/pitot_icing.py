@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,6 +54,7 @@ class PitotIcing:
     separable: bool
     probe: Probe
     warnings: tuple[Notice, ...]
+    _name: str
     _readings: Array = field(repr=False)
 
     @property
@@ -119,6 +121,7 @@ def detect_pitot_icing(run: PathLike, probe: Probe) -> PitotIcing:
         separable=not separation,
         probe=probe,
         warnings=warnings,
+        _name=Path(run).name,
         _readings=np.where(dead, np.nan, measured),
     )
 

@@ -74,7 +74,7 @@ class Shedding:
         return {"method": self.method, "zones": zones, **totals, "warnings": [asdict(item) for item in self.warnings]}
 
 
-def detect_shedding(run: PathLike, model: ThermalModel, method: str = "auto") -> Shedding:
+def detect_shedding(run: PathLike, model: ThermalModel, *, method: str = "auto") -> Shedding:
     """Watch every heating cycle of a run, each decision from earlier samples only. Raises `InputError`."""
     check_choice("method", method, METHODS)
     loaded = respelled(load_deicing_run(run, labelled=False), model.heaters)

@@ -15,7 +15,6 @@ from sysid.flight.flight import Mark
 from sysid.flight.maneuvers import find_maneuvers
 from sysid.problems import InputError
 from sysid.simulation.flying import simulate
-from sysid.simulation.inputs import Inputs
 
 TRAVEL = 20.0
 SPEED = round(conventional().airspeed)
@@ -189,7 +188,7 @@ def test_the_marks_are_read_as_the_plans_maneuvers():
         plane.press(run.duration + 3)
     t = np.array([time for time, _ in plane.history]) / 1000
     gentle = {surface: values / 2 for surface, values in deflections(plane).items()}
-    flight = simulate(conventional().clean, inputs=Inputs(t, gentle), airspeed=SPEED).flight
+    flight = simulate(conventional().clean, inputs={"t": t, **gentle}, airspeed=SPEED).flight
     found = find_maneuvers(replace(flight, marks=tuple(Mark(time / 1000, text) for time, text in plane.texts)))
     planned = [maneuver.label for run in PLAN.runs() for maneuver in run.maneuvers]
     assert sorted(f"{maneuver.surface} {maneuver.shape}" for maneuver in found) == sorted(planned)

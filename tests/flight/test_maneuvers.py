@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sysid.aircraft import load_aircraft
-from sysid.design.signals import LEVELS, compact_phases, multisine, sweep
+from sysid.design.plan import PlannedManeuver, Run
+from sysid.design.signals import LEVELS, compact_phases
 from sysid.flight.flight import Flight, Mark, Steps
 from sysid.flight.loading import load_flight
 from sysid.flight.maneuvers import Maneuver, find_maneuvers, group_maneuvers
 from sysid.simulation.flying import simulate
-from sysid.simulation.scenario import Excitation
 
 T = np.arange(0, 60, 0.025)
 
@@ -78,16 +78,17 @@ def test_controls_alone_give_what_the_marks_give(frame, closed_loop):
 @pytest.mark.parametrize("shape", ["sweep", "multisine"])
 def test_long_signals(shape, closed_loop):
     if shape == "sweep":
-        offsets = {"elevator": 0.04 * sweep((1.5, 15), 15, 0.02)}
+        signals = {"elevator": {"band": (1.5, 15)}}
     else:
-        harmonics = {"elevator": range(3, 30, 2), "aileron": range(4, 30, 2)}
-        offsets = {name: 0.01 * multisine(k, compact_phases(k), 15, 0.02) for name, k in harmonics.items()}
+        harmonics = {"elevator": tuple(range(3, 30, 2)), "aileron": tuple(range(4, 30, 2))}
+        signals = {name: {"harmonics": k, "phases": compact_phases(k)} for name, k in harmonics.items()}
     frame = airframe(1)
-    test = Excitation(offsets, 0.02 * np.arange(751), frame.airspeed, "elevator " + shape)
-    flight = simulate(frame.clean, [test], closed_loop=closed_loop, turbulence=0.3, turns=False).flight
+    common = {"shape": shape, "airspeed": frame.airspeed, "amplitude_deg": 2.3, "duration": 15}
+    run = Run(tuple(PlannedManeuver(surface=surface, **common, **keys) for surface, keys in signals.items()), 2.0)
+    flight = simulate(frame.clean, [run], closed_loop=closed_loop, turbulence=0.3).flight
     start = next(mark.t for mark in flight.marks if mark.text.startswith("start"))
     found = named(replace(flight, marks=()))
-    assert {(m.surface, m.shape) for m in found} == {(surface, shape) for surface in offsets}
+    assert {(m.surface, m.shape) for m in found} == {(surface, shape) for surface in signals}
     assert all(abs(m.start - start) < 2 and abs(m.end - start - 15) < 1.5 for m in found)
 
 

@@ -21,6 +21,13 @@ def test_smoothing_bridges_a_short_gap_and_not_a_long_one():
     assert np.isnan(found[120:180]).all()
 
 
-def test_the_derivative_of_a_quartic_is_exact():
-    t = np.arange(20) * 0.1
-    assert rate_of_change(t**4, 0.1)[2:-2] == pytest.approx(4 * t[2:-2] ** 3)
+def test_the_derivative_of_a_sextic_is_exact():
+    t = 0.1 * np.arange(20)
+    assert rate_of_change(t**6, 0.1)[3:-3] == pytest.approx(6 * t[3:-3] ** 5)
+
+
+def test_a_line_keeps_its_slope_up_to_gaps_and_ends_in_every_column():
+    lines = 0.1 * np.arange(30)[:, None] * np.array([2.0, -3.0])
+    lines[12:15, 0] = np.nan
+    known = np.isfinite(lines)
+    assert rate_of_change(lines, 0.1)[known] == pytest.approx(np.broadcast_to([2.0, -3.0], lines.shape)[known])

@@ -19,17 +19,15 @@ LAYERS = [
     "flight",
     "dynamics",
     "filtering",
-    "simulation ingestion",
-    "export identify",
+    "export identify icing ingestion thermal",
     "design",
-    "icing",
-    "thermal",
+    "simulation summaries",
     "report",
     "cli sample_logs",
 ]
 BASICS = (
     "aircraft aircraft_properties arrays compiled constants documents files fleet fleet_outputs maneuvers model "
-    "problems signals terms threads wording"
+    "problems samples signals terms threads wording"
 )
 HEIGHT = {part: height for height, line in enumerate(LAYERS) for part in line.split()}
 

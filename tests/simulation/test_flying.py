@@ -1,10 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from airframes import airframe, campaign_flight, conventional, cruise_flight, manned, wing
 
 from sysid.constants import GRAVITY
+from sysid.design.plan import PlannedManeuver, Run
 from sysid.dynamics.response import respond
 from sysid.dynamics.servo import deflection
 from sysid.dynamics.trim import trim
@@ -12,14 +11,11 @@ from sysid.flight.rotations import rotation_matrix, to_body, to_earth
 from sysid.model import Servo, model_from_values
 from sysid.problems import InputError
 from sysid.simulation.flying import simulate
-from sysid.simulation.inputs import Inputs
-from sysid.simulation.scenario import Excitation
 from sysid.simulation.sensors import Sensors
 
-DOUBLETS = Inputs(
-    np.array([0, 0.503, 1.1, 1.7, 4]),
-    {name: np.array([0, 0.03, -0.03, 0, 0]) for name in ("elevator", "aileron", "throttle")},
-)
+EDGES = np.array([0, 0.503, 1.1, 1.7, 4])
+OFFSETS = {name: np.array([0, 0.03, -0.03, 0, 0]) for name in ("elevator", "aileron", "throttle")}
+DOUBLETS = {"t": EDGES, **OFFSETS}
 
 
 def columns(signals, *names):
@@ -86,16 +82,16 @@ def test_other_controls_rest_during_a_test_unless_the_loop_is_closed(closed_loop
 
 def test_the_autopilot_takes_over_from_a_test_that_upsets_the_aircraft():
     frame = wing()
-    test = Excitation({"aileron": np.array([0.1, 0])}, np.array([0, 5.0]), frame.airspeed, "aileron other")
-    simulation = simulate(frame.clean, [test])
-    assert [warning.code for warning in simulation.flight.warnings] == ["test-aborted"]
+    rolling = PlannedManeuver(surface="aileron", shape="doublet", airspeed=frame.airspeed, amplitude_deg=5.7, step=2.5)
+    simulation = simulate(frame.clean, [Run((rolling,), hold=2.0)])
+    assert [warning.code for warning in simulation.flight.warnings] == ["run-aborted"]
     assert simulation.flight.marks == ()
     assert np.abs(simulation.truth["phi"]).max() < np.radians(85) and abs(simulation.truth["phi"][-1]) < 0.05
 
 
 def test_steady_wind_only_carries_the_aircraft_along():
     frame = wing()
-    calm = respond(trim(frame.clean, frame.airspeed), frame.clean.servo, DOUBLETS.t, DOUBLETS.offsets, 4, 0.005)
+    calm = respond(trim(frame.clean, frame.airspeed), frame.clean.servo, EDGES, OFFSETS, 4, 0.005)
     windy = simulate(frame.clean, inputs=DOUBLETS, airspeed=frame.airspeed, wind=(3, -4, 1), rate=200).flight
     for name in ("p", "q", "r", "phi", "theta", "alpha", "beta", "airspeed", "az"):
         assert windy[name] == pytest.approx(calm[name], abs=1e-5)
@@ -145,8 +141,9 @@ def test_a_seed_fixes_the_flight_and_a_longer_one_starts_the_same():
         ({"duration": np.nan, "turbulence": -1, "rate": 0}, r"(?s)turbulence.*rate.*duration"),
         ({"icing": "mild"}, "needs an iced model"),
         ({"iced": manned().iced}, "one aircraft"),
-        ({"inputs": replace(DOUBLETS, offsets={"rudder": np.ones(5) / 10})}, "move the rudder"),
-        ({"inputs": Inputs(np.zeros(1), {"elevator": np.zeros(1)})}, "under two samples"),
+        ({"inputs": {"t": EDGES, "rudder": np.ones(5) / 10}}, "move the rudder"),
+        ({"inputs": {"t": [0], "elevator": [0]}}, "under two samples"),
+        ({"inputs": OFFSETS}, "need a rising 't'"),
     ],
 )
 def test_refusals_name_the_cause(options, cause):

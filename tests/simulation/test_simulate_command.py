@@ -78,7 +78,7 @@ def test_a_plan_is_flown_in_wind_and_reads_back_with_its_marks(simulate, name):
 def test_a_plan_that_breaks_its_limits_is_flown_only_on_request(simulate):
     save_plan(20)
     assert "plan.toml" in simulate("--plan", "plan.toml", status=1).stderr.partition("Error")[2]
-    assert "test-aborted" in simulate("--plan", "plan.toml", "--ignore-limits").stderr
+    assert "run-aborted" in simulate("--plan", "plan.toml", "--ignore-limits").stderr
 
 
 def test_icing_is_in_the_truth(simulate):

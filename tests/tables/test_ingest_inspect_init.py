@@ -37,11 +37,11 @@ def test_ingesting_twice_changes_no_measurement(run, samples, name):
     assert "would replace an input" in run("ingest", name, *aircraft, "-o", name, status=1).stderr
 
 
-@pytest.mark.parametrize("option", ["--wind", "--model"])
+@pytest.mark.parametrize("option", ["--wind-observer", "--model"])
 def test_other_sources_of_air_data_agree_with_the_default(run, samples, option):
     log = samples / "clean" / "dune"
     run("ingest", log, "--format", "csv")
-    run("ingest", log, option, "observer" if option == "--wind" else samples / "truth" / "clean.json", "-o", "b.csv")
+    run("ingest", log, option, *[samples / "truth" / "clean.json"] * (option == "--model"), "-o", "b.csv")
     difference = (pd.read_csv("dune.csv").airspeed - pd.read_csv("b.csv").airspeed)[2000:]
     assert 0 < difference.abs().median() < 0.7
 
@@ -117,9 +117,10 @@ def test_printed_angles_give_the_rotation_back(roll, pitch, yaw):
 
 def test_a_tables_imu_is_placed_only_if_it_is_turned(columns, tmp_path):
     columns.to_csv(tmp_path / "a.csv", index=False)
-    assert draft_aircraft(tmp_path / "a.csv").mounting is None
+    assert tomllib.loads(draft_aircraft(tmp_path / "a.csv").text)["imu"] == {}
     columns.assign(q=-columns.q, r=-columns.r).to_csv(tmp_path / "a.csv", index=False)
-    assert angle_between(draft_aircraft(tmp_path / "a.csv").mounting.rotation_deg, (180, 0, 0)) < 1
+    imu = tomllib.loads(draft_aircraft(tmp_path / "a.csv").text)["imu"]
+    assert angle_between(imu["rotation_deg"], (180, 0, 0)) < 1
 
 
 def test_the_second_imu_of_a_dune_log_is_found_and_placed(reference_data):

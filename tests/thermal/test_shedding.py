@@ -107,7 +107,7 @@ def test_cross_validation_scores_every_run(trained):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_cycle_is_judged_alone(model, thermal, method):
-    found = detect_shedding(thermal / "deice-test.csv", model, method)
+    found = detect_shedding(thermal / "deice-test.csv", model, method=method)
     for name, times in json.loads((thermal / "deice-test.truth.json").read_text()).items():
         for cycle, true in zip(found.zones[name].cycles, times, strict=True):
             assert cycle.shed_at is None if true is None else 0 <= cycle.shed_at - true <= 3
@@ -116,9 +116,9 @@ def test_each_cycle_is_judged_alone(model, thermal, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_no_later_sample_is_used(model, table, method):
     run = wing_run()
-    whole = detect_shedding(table(run), model, method)
+    whole = detect_shedding(table(run), model, method=method)
     for rows in (150, 174, 200):
-        for name, zone in detect_shedding(table(run[:rows]), model, method).zones.items():
+        for name, zone in detect_shedding(table(run[:rows]), model, method=method).zones.items():
             np.testing.assert_allclose(zone.statistic, whole.zones[name].statistic[:rows], atol=1e-9)
 
 
@@ -140,7 +140,7 @@ def test_other_conditions_than_in_training(model, table, change):
 def test_switching_and_melting_are_not_shedding(model, table, method, ambient):
     heatings = [Heating("inner", 10.04, 15, 120, None), Heating("inner", 15, 24, 200, None)]
     heatings += [Heating("outer", 6.01, 17.3, 120, None)]
-    found = detect_shedding(table(wing_run(heatings=heatings, ambient=ambient)), model, method)
+    found = detect_shedding(table(wing_run(heatings=heatings, ambient=ambient)), model, method=method)
     assert [zone.shed_at for zone in found.zones.values()] == [None, None]
 
 
@@ -177,7 +177,7 @@ def test_glitches_and_coarse_readings(model, table):
 def test_a_dead_thermocouple_gives_no_verdict(model, table, method, reading, since):
     run = wing_run()
     run.loc[run.t >= since, "T_outer"] = reading
-    found = detect_shedding(table(run), model, method)
+    found = detect_shedding(table(run), model, method=method)
     assert (found.zones["outer"].shed_at, found.zones["outer"].cycles[0].watched) == (None, False)
     assert found.zones["inner"].shed_at > 17
     assert "T_outer" in found.warnings[codes(found).index("dead-sensor")].message

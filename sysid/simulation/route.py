@@ -1,63 +1,27 @@
-"""What is flown: test inputs, and the route that the autopilot follows between them."""
+"""The route that the autopilot follows, and the runs that are played along it."""
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
 
 import numpy as np
 
-from sysid.arrays import Array
 from sysid.constants import FRAME, GRAVITY
+from sysid.design.plan import Run
+from sysid.design.racetrack import BANK_DEG
 
-_TESTS_PER_LEG = 3
-_RACETRACK_BANK = math.radians(30)
+_RUNS_PER_LEG = 3
+_RACETRACK_BANK = math.radians(BANK_DEG)
 _ACCELERATION = 0.03 * GRAVITY
-
-
-class PlannedRun(Protocol):
-    """A run of a flight-test plan, as `Plan.runs` gives them."""
-
-    @property
-    def commands(self) -> Mapping[str, Array]: ...
-    @property
-    def t(self) -> Array: ...
-    @property
-    def airspeed(self) -> float: ...
-    @property
-    def hold(self) -> float: ...
-    @property
-    def maneuvers(self) -> Sequence[Any]: ...
-
-
-@dataclass(frozen=True)
-class Excitation:
-    """A test input: `offsets[surface][i]` radians from trim are held from `edges[i]`, and the last edge is its end.
-
-    It is played in servo frames of 20 ms. The surfaces then stay at trim for `hold` seconds. `label`, such as
-    `elevator doublet`, goes into the flight's marks; several are joined by `+`.
-    """
-
-    offsets: Mapping[str, Array]
-    edges: Array
-    airspeed: float
-    label: str = ""
-    hold: float = 2.0
-
-    @classmethod
-    def of(cls, run: "Excitation | PlannedRun") -> "Excitation":
-        if isinstance(run, Excitation):
-            return run
-        return cls(run.commands, run.t, run.airspeed, "+".join(m.label for m in run.maneuvers), run.hold)
 
 
 @dataclass
 class Route:
-    """Waypoints in time, joined by straight lines: (t, airspeed, turn rate, climb rate). `tests` are (start, input)."""
+    """Waypoints in time, joined by straight lines: (t, airspeed, turn rate, climb rate). `runs` are (start, run)."""
 
     points: list[tuple[float, float, float, float]]
-    tests: list[tuple[float, Excitation]] = field(default_factory=list)
+    runs: list[tuple[float, Run]] = field(default_factory=list)
 
     @property
     def end(self) -> float:
@@ -94,17 +58,17 @@ def straight(airspeed: float, duration: float) -> Route:
     return route
 
 
-def racetrack(tests: Sequence[Excitation]) -> Route:
-    """A few tests on each straight, with time to settle before each, and half a circle between straights."""
-    route = straight(tests[0].airspeed, 4.0)
-    for airspeed, group in itertools.groupby(tests, key=lambda test: test.airspeed):
+def along_racetrack(runs: Sequence[Run]) -> Route:
+    """A few runs on each straight, with time to settle before each, and half a circle between straights."""
+    route = straight(runs[0].airspeed, 4.0)
+    for airspeed, group in itertools.groupby(runs, key=lambda run: run.airspeed):
         route.change_speed(airspeed)
-        for number, test in enumerate(group):
-            if number % _TESTS_PER_LEG == 0:
+        for number, run in enumerate(group):
+            if number % _RUNS_PER_LEG == 0:
                 route.turn(math.pi, _RACETRACK_BANK)
             route.go(min(max(2.5 * airspeed / GRAVITY, 4.0), 15.0))
-            route.tests.append((route.end, test))
-            route.go(float(test.edges[-1]) + test.hold)
+            route.runs.append((route.end, run))
+            route.go(run.duration + run.hold)
         route.go(3.0)
     route.turn(math.pi, _RACETRACK_BANK)
     route.go(3.0)

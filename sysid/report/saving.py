@@ -1,0 +1,29 @@
+"""From any result to its page."""
+
+import importlib
+from collections.abc import Sequence
+
+from sysid.files import PathLike
+
+# For each kind of result, the module and the function that lay it out. Only the one that is needed is imported.
+_PAGES = {
+    "FitResult": ("fit", "fit_page"),
+    "Validation": ("validation", "validation_page"),
+    "Comparison": ("comparison", "comparison_page"),
+    "Design": ("design", "design_page"),
+    "IcingResult": ("icing", "icing_page"),
+    "SheddingFit": ("shedding", "training_page"),
+    "Shedding": ("shedding", "shedding_page"),
+    "PitotIcing": ("pitot_icing", "pitot_page"),
+}
+
+
+def save_report(result: object, path: PathLike, *, model_names: Sequence[str] = ()) -> None:
+    """Write the report of a result as one HTML page, whole or not at all.
+
+    `model_names` are what the page calls the model of `fit`, `fit_shedding` or `validate`, or the two of `compare`.
+    """
+    if (kind := type(result).__name__) not in _PAGES:
+        raise TypeError(f"a {kind} has no report")
+    module, function = _PAGES[kind]
+    getattr(importlib.import_module(f"{__package__}.{module}"), function)(result, *model_names).save(path)

@@ -1,0 +1,151 @@
+"""What truly happens in a simulated flight, under the autopilot or on given inputs."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.constants import FRAME
+from sysid.dynamics.equations import propeller_thrust
+from sysid.dynamics.plant import plant_with_ice
+from sysid.dynamics.response import INPUT_NAMES, driven_inputs, longest_step
+from sysid.dynamics.trim import LARGEST_ALPHA, Trim, surfaces_of
+from sysid.flight.flight import Mark, Steps
+from sysid.model import Model
+from sysid.problems import InputError, Notice
+from sysid.simulation.autopilot import ABORT_ATTITUDE, Autopilot, no_autopilot
+from sysid.simulation.ice import Icing
+from sysid.simulation.inputs import Inputs
+from sysid.simulation.route import Route
+from sysid.simulation.stepping import COLUMNS, TICK, TICKS_PER_FRAME, Drive, Surroundings, fly
+from sysid.simulation.turbulence import dryden_gusts
+
+# Metres above the ground at the start, which sets the scales of the gusts.
+_HEIGHT = 100.0
+_MOST_STEPS = 6_000_000
+_RUNAWAY_RATE = 50.0
+
+
+@dataclass(frozen=True)
+class History:
+    """All that happened: the true `signals` at the times `t`, and each command as it was given."""
+
+    t: Array
+    signals: Mapping[str, Array]
+    commands: Mapping[str, Steps]
+    marks: tuple[Mark, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+    def at(self, t: Array) -> dict[str, Array]:
+        return {name: np.interp(t, self.t, values) for name, values in self.signals.items()}
+
+
+@dataclass(frozen=True)
+class Weather:
+    """The air and the ice of one flight."""
+
+    wind: tuple[float, float, float]
+    turbulence: float
+    iced: Model
+    icing: Icing
+    rng: np.random.Generator = field(repr=False)
+
+
+def on_autopilot(
+    model: Model, level: Trim, pilot: Autopilot, route: Route, duration: float, weather: Weather
+) -> History:
+    t = TICK * np.arange(round(min(duration, route.end) / TICK) + 1, dtype=float)
+    frames = FRAME * np.arange((t.size - 1) // TICKS_PER_FRAME + 1, dtype=float)
+    speeds = np.interp(t, *np.array(route.points).T[:2])
+    substeps = _substeps(level, t, speeds.max() / level.airspeed)
+    drive = Drive(model.servo.delay, model.servo.lag, substeps, np.zeros((0, 5)))
+    signals, given = _integrate(model, level, t, speeds, weather, drive, pilot)
+    commands = {
+        name: Steps(frames, given[: frames.size, INPUT_NAMES.index(name)].copy(), 0.0)
+        for name in controls_of(model, level)
+    }
+    marks, warnings = marks_of(route, pilot, duration)
+    return History(t, signals, commands, marks, (*level.warnings, *warnings, *_beyond_the_model(t, signals)))
+
+
+def on_inputs(model: Model, level: Trim, inputs: Inputs, duration: float, weather: Weather) -> History:
+    t = TICK * np.arange(math.ceil(duration / TICK - 1e-6) + 1, dtype=float)
+    substeps = _substeps(level, t, 1.0)
+    halves = np.arange(2 * t.size * substeps + 1, dtype=float) * (TICK / substeps / 2)
+    given = driven_inputs(level, model.servo, inputs.t - inputs.t[0], inputs.offsets, halves)
+    t = t + inputs.t[0]
+    speeds = np.full(t.size, level.airspeed)
+    signals, _ = _integrate(model, level, t, speeds, weather, Drive(0.0, 0.0, substeps, given), no_autopilot())
+    commands = {}
+    for name in controls_of(model, level):
+        values = level.inputs[INPUT_NAMES.index(name)] + inputs.offsets.get(name, np.zeros(inputs.t.size))
+        commands[name] = Steps(inputs.t, np.clip(values, 0, 1) if name == "throttle" else values, 0.0)
+    return History(t, signals, commands, (), (*inputs.warnings, *level.warnings, *_beyond_the_model(t, signals)))
+
+
+def marks_of(route: Route, pilot: Autopilot, duration: float) -> tuple[tuple[Mark, ...], tuple[Notice, ...]]:
+    """The start and end of each run that was flown whole, and a warning if any was given up."""
+    marks = [
+        Mark(time, f"{word} {maneuver.label}")
+        for (start, run), aborted in zip(route.runs, pilot.aborted, strict=True)
+        if not aborted and start + run.duration <= duration
+        for word, time in (("start", start), ("end", start + run.duration))
+        for maneuver in run.maneuvers
+    ]
+    if not pilot.aborted.any():
+        return tuple(marks), ()
+    message = (
+        f"The autopilot took over from {pilot.aborted.sum()} of the {len(route.runs)} runs, at an attitude of "
+        f"{math.degrees(ABORT_ATTITUDE):.0f} deg. Use smaller or shorter inputs, or calmer air."
+    )
+    return tuple(marks), (Notice("run-aborted", message),)
+
+
+def controls_of(model: Model, level: Trim) -> tuple[str, ...]:
+    """The commands that a log of this model holds."""
+    rudder, throttle = "rudder" in surfaces_of(model), level.throttle is not None
+    return ("elevator", "aileron", *["rudder"] * rudder, *["throttle"] * throttle)
+
+
+def _integrate(
+    model: Model, level: Trim, t: Array, speeds: Array, weather: Weather, drive: Drive, pilot: Autopilot
+) -> tuple[dict[str, Array], Array]:
+    """The true signals at the ticks `t`, and the autopilot's commands."""
+    severity = weather.icing.at(t)
+    # The trim's plant is the blend at the first severity, followed by whatever stands in for a missing axis.
+    change = plant_with_ice(model, weather.iced)[1]
+    change = np.pad(change, (0, level.plant.values.size - change.size))
+    plant = level.plant._replace(values=level.plant.values - severity[0] * change)
+    gusts = dryden_gusts(np.cumsum(speeds) * TICK, weather.turbulence, _HEIGHT, plant.span, weather.rng)
+    surroundings = Surroundings(np.array(weather.wind, float), gusts, severity, change)
+    record, commands = fly(plant, level.state, level.inputs, surroundings, drive, pilot)
+    signals = dict(zip(COLUMNS, record.T, strict=True))
+    if (lost := ~(np.abs(record[:, :3]).max(axis=1) < _RUNAWAY_RATE)).any():
+        raise InputError(
+            f"The motion runs away after {t[lost.argmax()] - t[0]:.1f} s. The model is unstable or the inputs are too "
+            "large: check its modes with 'sysid design-inputs', and that the inputs are in radians."
+        )
+    # The uncompiled function takes whole arrays.
+    signals["thrust"] += propeller_thrust.py_func(plant, signals["throttle"], signals["airspeed"], level.rho)  # type: ignore[attr-defined]
+    sunk = TICK * (np.cumsum(signals["vd"]) - (signals["vd"] + signals["vd"][0]) / 2)
+    return signals | {"height": _HEIGHT - sunk, "severity": severity}, commands
+
+
+def _substeps(level: Trim, t: Array, speed_ratio: float) -> int:
+    substeps = math.ceil(TICK * speed_ratio / longest_step(level))
+    if substeps * t.size > _MOST_STEPS:
+        raise InputError("The model's quickest mode is too quick for so long a flight. Check its inertia, or fly less.")
+    return substeps
+
+
+def _beyond_the_model(t: Array, signals: Mapping[str, Array]) -> tuple[Notice, ...]:
+    stalled = np.abs(signals["alpha"]) > LARGEST_ALPHA
+    if not stalled.any():
+        return ()
+    message = (
+        f"Alpha passes {math.degrees(LARGEST_ALPHA):.0f} deg at {t[stalled.argmax()]:.1f} s. The model has no stall, "
+        "so a real aircraft would fly otherwise from there. Use smaller inputs, a higher speed or less ice."
+    )
+    return (Notice("beyond-stall", message),)

@@ -1,0 +1,52 @@
+"""A fitted model."""
+
+from sysid.model import Derivative, Model
+from sysid.terms import AXES, FACTORS, coefficient_of, term_of
+from sysid.wording import Listing, figure, with_error
+
+_MOSTLY_PRIOR = 0.25
+
+
+def derivative_listings(model: Model) -> list[Listing]:
+    """For each axis, a row for each term and a column for each coefficient."""
+    listings = []
+    for coefficients in AXES.values():
+        terms = [term_of(name) for name in FACTORS if coefficient_of(name) == coefficients[0]]
+        rows = [[term, *(_cell(model.derivatives.get(f"{c}_{term}")) for c in coefficients)] for term in terms]
+        if rows := [row for row in rows if any(row[1:])]:
+            listings.append(Listing(["term", *coefficients], rows, numeric=(1, 2, 3)))
+    return listings
+
+
+def fit_summary(model: Model) -> list[str]:
+    """A few lines on what a fitted model rests on."""
+    entries, statistics, servo = model.derivatives.values(), model.statistics, model.servo
+    legend = ["Per radian, +- one standard error."]
+    legend += ["* leans on its prior."] * any((entry.prior_weight or 0) > _MOSTLY_PRIOR for entry in entries)
+    legend += ["= shared with the baseline."] * any(entry.shared for entry in entries)
+    lines = [" ".join(legend)]
+    if servo.delay or servo.lag:
+        delay, lag = with_error(servo.delay, servo.delay_std_error), with_error(servo.lag, servo.lag_std_error)
+        lines.append(f"Servos: delay {delay} s, lag {lag} s.")
+    if model.conditions:
+        slow, _, fast = model.conditions.airspeed
+        used = [window for window in statistics["windows"] if window["used"]]
+        seconds = sum(window["end"] - window["start"] for window in used)
+        lines.append(
+            f"Data: {len(used)} windows, {seconds:.0f} s in all, at {slow:.1f} to {fast:.1f} m/s; "
+            f"airspeed known to {100 * model.conditions.airspeed_error:.1f} %."
+        )
+    if held_out := statistics.get("cross_validation"):
+        figures = ", ".join(f"{output} {figure(found['r2'], 2)}" for output, found in held_out.items())
+        lines.append(f"R2 of each window predicted from the others: {figures}.")
+    if regressions := statistics.get("regressions"):
+        figures = ", ".join(f"{name} {figure(found['r2'], 2)}" for name, found in regressions.items())
+        lines.append(f"R2 of the regressions: {figures}.")
+    return lines
+
+
+def _cell(entry: Derivative | None) -> str:
+    if entry is None:
+        return ""
+    mark = "=" if entry.shared else "*" if (entry.prior_weight or 0) > _MOSTLY_PRIOR else " "
+    return f"{with_error(entry.value, entry.std_error)} {mark}"

@@ -1,0 +1,28 @@
+"""How well a model predicted."""
+
+from sysid.identify.validation import Validation
+from sysid.signals import UNITS
+from sysid.wording import Listing, figure
+
+
+def validation_listing(result: Validation) -> Listing:
+    rows = [
+        [
+            output + " *" * (output in result.tested),
+            figure(found.r2, 2),
+            figure(found.tic, 2),
+            f"{found.rmse:.3g} {UNITS[output]}",
+            f"{100 * found.whiteness:.0f} %",
+        ]
+        for output, found in result.outputs.items()
+    ]
+    return Listing(["output", "R2", "Theil", "RMS error", "whiteness"], rows, numeric=(1, 2, 3, 4))
+
+
+def tested_figures(result: Validation) -> str:
+    return ", ".join(f"{output} {figure(result.outputs[output].r2, 2)}" for output in result.tested)
+
+
+def validation_verdict(result: Validation) -> str:
+    quality = "predicts these flights well" if result.good else "predicts these flights poorly"
+    return f"The model {quality}. R2 of the excited outputs (*): {tested_figures(result)}."
