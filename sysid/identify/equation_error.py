@@ -17,7 +17,7 @@ COLLINEAR = 0.9
 # Residuals stay correlated for about this many seconds.
 _MEMORY = 1.5
 # In simulated flights the servo search finds delay plus lag, and its split, to these shares of that sum.
-_TOTAL_DOUBT, _SPLIT_DOUBT = 0.08, 0.2
+_TOTAL_DOUBT, _SPLIT_DOUBT = 0.1, 0.2
 # Seconds by which the sensors' timing may differ.
 _TIMING = 0.004
 

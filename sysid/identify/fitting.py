@@ -23,6 +23,7 @@ from sysid.identify.refinement import refine
 from sysid.identify.regression import Regression
 from sysid.identify.result import FitResult, Stages, result_of
 from sysid.identify.selection import chosen_terms, stepwise_terms
+from sysid.identify.servo_search import find_servo
 from sysid.identify.windows import Span, choose_spans, moving_surfaces
 from sysid.model import Model, Servo
 from sysid.problems import InputError, check_choice
@@ -76,7 +77,7 @@ def fit(
     task = Task(aircraft, records, spans, prior_of(aircraft, names, baseline), baseline, fit_thrust)
     regression = Regression(records, spans, task.airframe())
     reported = _COEFFICIENTS_OF[axes]
-    servo = regression.find_servo([name for name in names if coefficient_of(name) in reported])
+    servo = find_servo(regression, [name for name in names if coefficient_of(name) in reported])
     if select_terms:
         selected = stepwise_terms(regression, names, servo, [wish.lstrip("+") for wish in terms])
         names = [name for name in FACTORS if name in (selected if coefficient_of(name) in reported else names)]

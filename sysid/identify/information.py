@@ -13,8 +13,7 @@ from sysid.identify.coefficients import with_terms
 from sysid.identify.cutting import command_of
 from sysid.identify.pieces import Piece
 from sysid.identify.records import pace_of
-from sysid.identify.regression import SHORTEST_LAG
-from sysid.identify.response import MOVING, OUTPUTS, SENSOR, Window, fly_window
+from sysid.identify.response import MOVING, OUTPUTS, SENSOR, SHORTEST_LAG, Window, fly_window
 from sysid.identify.windows import LEAD, TAIL, cuts
 from sysid.model import Model
 from sysid.signals import SURFACES

@@ -14,8 +14,7 @@ from sysid.identify.estimate import Estimate, Task
 from sysid.identify.handbook import TYPICAL_SERVO
 from sysid.identify.output_error import Problem, Solution, solve
 from sysid.identify.records import Record
-from sysid.identify.regression import LONGEST_SERVO, SHORTEST_LAG
-from sysid.identify.response import SENSOR, SERVO
+from sysid.identify.response import LONGEST_SERVO, SENSOR, SERVO, SHORTEST_LAG
 from sysid.identify.uncertainty import LAG_DOUBT, Uncertainty, uncertainty_of, unseen
 from sysid.model import Model, Servo
 from sysid.terms import LATERAL, coefficient_of

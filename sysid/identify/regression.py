@@ -1,6 +1,6 @@
 """The data of equation error: each coefficient and its regressors over the windows, filtered alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,17 +11,15 @@ from sysid.flight.smoothing import rate_of_change
 from sysid.identify.coefficients import observe, products
 from sysid.identify.priors import Prior, correlation_time, posterior
 from sysid.identify.records import Record
+from sysid.identify.response import SHORTEST_LAG
 from sysid.identify.windows import Span
 from sysid.model import Servo
 from sysid.signals import ACCELERATIONS
-from sysid.terms import COEFFICIENTS, LATERAL, by_coefficient, coefficient_of
+from sysid.terms import COEFFICIENTS, LATERAL, by_coefficient
 
-SHORTEST_LAG = 0.008
-LONGEST_SERVO = 0.4
 _SMOOTHING, _SLOW = 0.04, 0.5
 _LAGS = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45, 0.62, 0.85, 1.15, 1.5, 2.0, 2.7])
 _HISTORY_OF = {False: slice(0, len(_LAGS)), True: slice(len(_LAGS), None)}
-_MOMENTS = ("Cm", "Cl", "Cn")
 
 
 @dataclass(frozen=True)
@@ -98,31 +96,15 @@ class Regression:
             errors[index] = np.sqrt(np.diag(covariance))
         return values, errors
 
-    def find_servo(self, names: Sequence[str]) -> Servo:
-        """The delay and lag that leave the least of the commands in the moments' errors, by ever finer searches."""
-        if not self.has_servos:
-            return Servo()
-        moments = [name for name in names if coefficient_of(name) in _MOMENTS]
-
-        def servo_at(total: float, share: float) -> Servo:
-            total = min(max(total, SHORTEST_LAG), LONGEST_SERVO)
-            lag = min(max(share * total, SHORTEST_LAG), total)
-            return Servo(delay=total - lag, lag=lag)
-
-        def misfit(total: float, share: float, measure: Callable[[Equation, Array], float] = _least_share) -> float:
-            X, cost = self.columns(moments, servo_at(total, share)), 0.0
-            for coefficient, index in by_coefficient(moments).items():
-                basis = self._instruments[coefficient in LATERAL]
-                cost += np.log(measure(self._equation(coefficient, X[:, index], basis), basis) + 1e-18)
-            return cost
-
-        # Far from the answer, the finer measure can lock on to the autopilot's feedback.
-        total = min((0.02, 0.05, 0.08, 0.12, 0.17, 0.25), key=lambda total: misfit(total, 0.5, _left_over))
-        total = _vertex(total, 0.25 * total, [misfit(total * factor, 0.5, _left_over) for factor in (0.75, 1, 1.25)])
-        total = _vertex(total, 0.15 * total, [misfit(total * factor, 0.5) for factor in (0.85, 1, 1.15)])
-        share = _vertex(0.5, 0.2, [misfit(total, share) for share in (0.3, 0.5, 0.7)])
-        total = _vertex(total, 0.07 * total, [misfit(total * factor, share) for factor in (0.93, 1, 1.07)])
-        return servo_at(total, share)
+    def misfit(self, names: Sequence[str], servo: Servo) -> tuple[float, float]:
+        """Summed over the equations, the logs of the residual's squares that the commands explain, and of all."""
+        X, logs = self.columns(names, servo), np.zeros(2)
+        for coefficient, index in by_coefficient(names).items():
+            basis = self._instruments[coefficient in LATERAL]
+            equation = self._equation(coefficient, X[:, index], basis)
+            residuals = equation.z - equation.X @ equation.solution()
+            logs += np.log(np.array([np.sum((basis.T @ residuals) ** 2), len(X) * np.var(residuals)]) + 1e-18)
+        return float(logs[0]), float(logs[1])
 
     def _equation(self, coefficient: str, X: Array, basis: Array) -> Equation:
         return Equation(self._measured[:, COEFFICIENTS.index(coefficient)], X, basis @ (basis.T @ X))
@@ -183,26 +165,3 @@ def _orthonormal(columns: Array) -> Array:
     sizes, directions = np.linalg.eigh(scaled.T @ scaled)
     kept = sizes > 1e-11 * max(sizes[-1], 1e-3)
     return scaled @ (directions[:, kept] / np.sqrt(sizes[kept]))
-
-
-def _left_over(equation: Equation, basis: Array) -> float:
-    """The residuals' sum of squares within the span of the instruments."""
-    return float(np.sum((basis.T @ (equation.z - equation.X @ equation.solution())) ** 2))
-
-
-def _least_share(equation: Equation, basis: Array) -> float:
-    """The least share of any residual that lies in the span of the instruments: Anderson and Rubin's ratio.
-
-    Unlike the size of the residuals, it does not favour small derivatives, which let through less of the gusts.
-    """
-    columns = np.column_stack([equation.z, equation.X])
-    shares = np.linalg.svd(basis.T @ _orthonormal(columns - columns.mean(axis=0)), compute_uv=False) ** 2
-    return float(shares.min(initial=1.0))
-
-
-def _vertex(middle: float, step: float, costs: Sequence[float]) -> float:
-    """The least of a parabola through three evenly spaced costs, within a step and a half of the middle."""
-    below, at, above = costs
-    curvature = below - 2 * at + above
-    shift = (below - above) / (2 * curvature) if curvature > 0 else np.sign(below - above)
-    return float(middle + step * np.clip(shift, -1.5, 1.5))

@@ -20,6 +20,7 @@ from sysid.identify.coefficients import OFFSETS, coefficient_slopes, products
 
 OUTPUTS = ("p", "q", "r", "phi", "theta", "ax", "ay", "az", "airspeed", "alpha", "beta")
 SERVO = ("delay", "lag")
+SHORTEST_LAG, LONGEST_SERVO = 0.008, 0.4
 # A sensor that is late because of a filter is later still at high frequencies: that is its dispersion.
 SENSOR = ("command_skew", "accelerometer_skew", "accelerometer_dispersion", "vane_skew", "airspeed_scale")
 

@@ -17,8 +17,7 @@ from sysid.identify.cutting import cut_window
 from sysid.identify.gathering import Logs, distinct_warnings, fingerprint, gather, sources_of
 from sysid.identify.handbook import handbook_model
 from sysid.identify.prediction import Agreement, Trace, agreement, free_run, trace_of
-from sysid.identify.regression import SHORTEST_LAG
-from sysid.identify.response import SENSOR
+from sysid.identify.response import SENSOR, SHORTEST_LAG
 from sysid.identify.windows import Span, choose_spans, moving_surfaces
 from sysid.model import Model, on_aircraft
 from sysid.problems import InputError, Notice

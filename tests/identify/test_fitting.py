@@ -76,6 +76,15 @@ def test_equation_error_admits_what_gusts_and_servos_cost_it(wing_flight, wing_m
     assert model.statistics["regressions"]["Cm"]["r2"] > 0.7
 
 
+@pytest.mark.parametrize("log", ["clean/ardupilot.BIN", "clean/dune", "iced"])
+def test_equation_error_finds_how_late_the_servos_are(samples, log):
+    found, true = (
+        fit(samples / log, method="equation-error").model.servo,
+        load_model(samples / "truth/clean.json").servo,
+    )
+    assert found.delay + found.lag == pytest.approx(true.delay + true.lag, rel=0.15)
+
+
 def test_logs_with_their_own_timing_and_pitot_fit_together(wing_flight, wing_model):
     other = campaign_flight(wing(1), seed=5, sensors=Sensors(pitot_scale=0.93, command_rate=25.0)).flight
     late = replace(other, commands={name: replace(steps, t=steps.t + 0.02) for name, steps in other.commands.items()})
