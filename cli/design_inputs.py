@@ -76,6 +76,8 @@ def command(
     else:
         _show(design)
     terminal.warn(design.warnings)
+    if output / "plan.toml" not in written:
+        terminal.note(f"Kept {output / 'plan.toml'}, which holds this plan already")
     terminal.wrote(*written, output / "inputs" / "*.csv")
     if not no_report:
         terminal.report(design, output / "plan.html")

@@ -6,12 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.dynamics.plant import Plant
+from sysid.dynamics.plant import Plant, build_plant
 from sysid.identify import noise
+from sysid.identify.coefficients import with_terms
+from sysid.identify.cutting import cut_window
+from sysid.identify.handbook import handbook_model
 from sysid.identify.pieces import inverse
 from sysid.identify.records import Record
-from sysid.identify.response import OFFSET, OUTPUTS, Window, compared, fly_window, linearise_window
+from sysid.identify.response import (
+    OFFSET,
+    OUTPUTS,
+    SENSOR,
+    SHORTEST_LAG,
+    Window,
+    compared,
+    fly_window,
+    linearise_window,
+)
 from sysid.identify.windows import Span
+from sysid.model import Model
+from sysid.terms import axis_of
+from sysid.threads import in_parallel
 
 # The least that counts as motion in each output; airspeed as a share.
 _STILLNESS = np.array([0.02, 0.02, 0.02, 0.03, 0.03, 0.3, 0.3, 0.3, 0.03, 0.01, 0.01])
@@ -42,6 +57,22 @@ class Agreement:
 
 def trace_of(record: Record, span: Span, measured: Array, predicted: Array) -> Trace:
     return Trace(record.flight.name, span.label, record.flight.t[span.rows], measured, predicted)
+
+
+def predicted_traces(model: Model, records: Sequence[Record], spans: Sequence[Span]) -> list[Trace]:
+    """Each span as the model predicts it. An axis that the model lacks is flown by the handbook's."""
+    axes, typical = set(map(axis_of, model.derivatives)), handbook_model(model.aircraft, rudder=True).values
+    values = model.values | {name: value for name, value in typical.items() if axis_of(name) not in axes}
+    airframe = with_terms(build_plant(model.aircraft, {}, model.thrust), list(values))
+
+    def predicted(span: Span) -> Trace:
+        record = records[span.record]
+        window = cut_window(record, span)
+        sensors = [record.consistency.accelerometer_skew * (sensor == "accelerometer_skew") for sensor in SENSOR]
+        shared = np.r_[list(values.values()), model.servo.delay, max(model.servo.lag, SHORTEST_LAG / 8), sensors]
+        return trace_of(record, span, window.measured, free_run(window, airframe, shared))
+
+    return in_parallel(predicted, spans)
 
 
 def free_run(window: Window, airframe: Plant, shared: Array, start: Array | None = None) -> Array:

@@ -6,23 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sysid.aircraft import Aircraft
-from sysid.dynamics.plant import build_plant
 from sysid.fleet import Outcome, Workers, run_each
 from sysid.flight.flight import Flight
-from sysid.identify.coefficients import with_terms
-from sysid.identify.cutting import cut_window
 from sysid.identify.gathering import Logs, distinct_warnings, fingerprint, gather, sources_of
-from sysid.identify.handbook import handbook_model
-from sysid.identify.prediction import Agreement, Trace, agreement, free_run, trace_of
-from sysid.identify.response import SENSOR, SHORTEST_LAG
-from sysid.identify.windows import Span, choose_spans, moving_surfaces
+from sysid.identify.prediction import Agreement, Trace, agreement, predicted_traces
+from sysid.identify.windows import choose_spans, moving_surfaces
 from sysid.model import Model, on_aircraft
 from sysid.problems import InputError, Notice
 from sysid.terms import AXES, CONTROL_POWER, axis_of
-from sysid.threads import in_parallel
 
 GOOD_R2 = 0.8
 _OUTPUTS_OF = {
@@ -88,9 +80,8 @@ def validate(
 
 
 def _validate_one(model: Model, log: Path | Flight) -> Validation:
-    aircraft = model.aircraft
     axes = set(map(axis_of, model.derivatives))
-    gathered = gather([[log]], aircraft, "lateral" in axes, model)
+    gathered = gather([[log]], model.aircraft, "lateral" in axes, model)
     record = gathered.records[0]
     surfaces = moving_surfaces([record], [surface for surface, power in CONTROL_POWER.items() if power in model.values])
     spans = choose_spans([record], surfaces, complete=False)
@@ -98,19 +89,7 @@ def _validate_one(model: Model, log: Path | Flight) -> Validation:
         cause = "it has no seconds of flight that move a surface which the model knows. Name a flight with test inputs."
         raise InputError.about(record.flight.name, cause)
 
-    # An axis that the model lacks is flown by the handbook's, and is not judged.
-    typical = handbook_model(aircraft, rudder=True).values
-    values = model.values | {name: value for name, value in typical.items() if axis_of(name) not in axes}
-    airframe = with_terms(build_plant(aircraft, {}, model.thrust), list(values))
-
-    sensors = [record.consistency.accelerometer_skew * (sensor == "accelerometer_skew") for sensor in SENSOR]
-    shared = np.r_[list(values.values()), model.servo.delay, max(model.servo.lag, SHORTEST_LAG / 8), sensors]
-
-    def predicted(span: Span) -> Trace:
-        window = cut_window(record, span)
-        return trace_of(record, span, window.measured, free_run(window, airframe, shared))
-
-    traces = in_parallel(predicted, spans)
+    traces = predicted_traces(model, [record], spans)
     outputs = agreement(traces, [output for axis in AXES if axis in axes for output in _OUTPUTS_OF[axis]])
     excited = [surface for surface in surfaces if any(surface in span.surfaces for span in spans)]
     tested = tuple(output for surface in excited or surfaces for output in _MAIN_OUTPUTS[surface] if output in outputs)
@@ -118,7 +97,7 @@ def _validate_one(model: Model, log: Path | Flight) -> Validation:
     if not excited:
         message = "There is no test input, so gusts drive the motion and any model scores low. Validate on manoeuvres."
         warnings.append(Notice("weak-excitation", message))
-    return Validation(aircraft.name, outputs, tested, tuple(warnings), tuple(traces))
+    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), tuple(traces))
 
 
 def _seen_before(model: Model, paths: Sequence[Path]) -> list[Notice]:

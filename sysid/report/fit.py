@@ -6,6 +6,7 @@ from sysid.aircraft_properties import inertia_of
 from sysid.dynamics.linear import linearise
 from sysid.identify.equation_error import COLLINEAR, LeastSquares, equation_error
 from sysid.identify.estimate import Estimate
+from sysid.identify.prediction import predicted_traces
 from sysid.identify.result import FitResult, main_outputs
 from sysid.model import Model, density_of
 from sysid.problems import InputError
@@ -28,19 +29,18 @@ _DOUBTS = {
 
 def fit_page(result: FitResult, name: str = "MODEL") -> Page:
     model, stages = result.model, result._stages
-    names = list(model.derivatives)
     plain, regressions = equation_error(stages.task, stages.regression, stages.servo, model.thrust)
+    traces = result._traces or predicted_traces(model, stages.task.records, stages.task.spans)
+    outputs = main_outputs(list(model.derivatives))
     sections = [
         Section("Derivatives", [*fit_summary(model), _key_plot(model, plain), _derivative_table(model, regressions)]),
         Section("Modes", [_modes(model)]),
         Section("Flights and wind", _flights(result)),
+        Section("Measured and predicted", trace_plots(traces, outputs)),
+        Section("Residuals", [residual_plot(traces, outputs)]),
+        Section("Correlations", _correlations(model, regressions)),
+        Section("Sensors and assumptions", _assumptions(result)),
     ]
-    if result._traces:
-        outputs = main_outputs(names)
-        sections.append(Section("Measured and predicted", trace_plots(result._traces, outputs)))
-        sections.append(Section("Residuals", [residual_plot(result._traces, outputs)]))
-    sections.append(Section("Correlations", _correlations(model, regressions)))
-    sections.append(Section("Sensors and assumptions", _assumptions(result)))
     doubts = [text for code, text in _DOUBTS.items() if any(warning.code == code for warning in model.warnings)]
     verdict = " ".join([doubts[0] if doubts else "The flights determine the model well.", _precision(model)])
     steps = ["Act on the warnings below; each names its remedy."] * bool(model.warnings) + [
@@ -52,20 +52,26 @@ def fit_page(result: FitResult, name: str = "MODEL") -> Page:
     )
 
 
+def _key_names(model: Model) -> list[str]:
+    """With --terms, a model may have none of the key derivatives."""
+    return [name for name in KEY_DERIVATIVES if model.values.get(name)] or list(model.derivatives)
+
+
 def _precision(model: Model) -> str:
-    entries = [model.derivatives[name] for name in KEY_DERIVATIVES if name in model.derivatives]
+    entries = [model.derivatives[name] for name in _key_names(model)]
     relative = [100 * (entry.std_error or 0) / max(abs(entry.value), 1e-12) for entry in entries]
     return f"Standard errors of the key derivatives: median {np.median(relative):.1f} %, largest {max(relative):.1f} %."
 
 
 def _key_plot(model: Model, estimate: Estimate) -> Plot:
-    names = [name for name in KEY_DERIVATIVES if name in model.derivatives and model.derivatives[name].value]
+    names = _key_names(model)
     figure, (axes,) = panels(height=0.9 + 0.28 * len(names))
     values, errors = np.array([(model.derivatives[n].value, model.derivatives[n].std_error or 0) for n in names]).T
     index = [estimate.names.index(name) for name in names]
     plain, plain_errors = estimate.values[index], estimate.errors[index]
+    method = "output error" if model.method == "output-error" else "model"
     rows, scale = np.arange(len(names)), 100 / np.abs(values)
-    axes.errorbar(np.full(len(names), 100), rows - 0.15, xerr=2 * errors * scale, fmt="o", color=BLUE, label="model")
+    axes.errorbar(np.full(len(names), 100), rows - 0.15, xerr=2 * errors * scale, fmt="o", color=BLUE, label=method)
     axes.errorbar(
         100 * plain / values, rows + 0.15, xerr=2 * plain_errors * scale, fmt="s", color=ORANGE, label="equation error"
     )
@@ -89,9 +95,8 @@ def _derivative_table(model: Model, regressions: dict[str, LeastSquares]) -> Lis
         plain = plain if np.isfinite(term.std_error) else ["not separable", "", ""]
         rows.append([name, with_error(entry.value, entry.std_error), source, *plain, f"{fit.r_squared:.2f}"])
     header = ["derivative", "model", "from prior", "equation error", "t", "95 % interval", "R2"]
-    return Listing(
-        header, rows, "The last four columns are the regression alone, with the servos and the airspeed taken as exact."
-    )
+    title = "The last four columns are the regression alone, with the servos and the airspeed taken as exact."
+    return Listing(header, rows, title, numeric=range(1, len(header)))
 
 
 def _modes(model: Model) -> str | Listing:
@@ -138,10 +143,10 @@ def _assumptions(result: FitResult) -> list[str | Listing]:
             [
                 record.flight.name,
                 with_error(air.pitot_scale, air.airspeed_error) if record.has_pitot else "no pitot",
-                ", ".join(f"{bias:.2f}" for bias in np.degrees(found.gyro_bias)),
-                ", ".join(f"{bias:.2f}" for bias in found.accelerometer_bias),
-                f"{1000 * found.attitude_skew:.0f}",
-                f"{1000 * found.velocity_skew:.0f}",
+                ", ".join(f"{bias:z.2f}" for bias in np.degrees(found.gyro_bias)),
+                ", ".join(f"{bias:z.2f}" for bias in found.accelerometer_bias),
+                f"{1000 * found.attitude_skew:z.0f}",
+                f"{1000 * found.velocity_skew:z.0f}",
             ]
         )
     header = [
@@ -160,4 +165,4 @@ def _assumptions(result: FitResult) -> list[str | Listing]:
         "microsecond of each servo. An error in one of these passes into the derivatives in proportion, and is not "
         "in the standard errors."
     )
-    return [Listing(header, rows, "Sensor errors that were found and removed."), text]
+    return [Listing(header, rows, "Sensor errors that were found and removed.", numeric=range(1, 6)), text]

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -55,4 +56,10 @@ class Page:
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader("sysid.report"), autoescape=True, undefined=jinja2.StrictUndefined
         )
+        templates.filters["typeset"] = _typeset
         write_text(path, templates.get_template("page.html").render(page=self, version=__version__))
+
+
+def _typeset(text: str) -> str:
+    """The terminal's plain signs as a page can show them."""
+    return re.sub(r"\bR2\b", "R²", text.replace(" +- ", " ± ").replace(" %", "\xa0%"))

@@ -29,7 +29,7 @@ def pitot_page(result: PitotIcing) -> Page:
     sections = [Section("Tip and airspeed", [_timeline(result), assumed]), Section("Temperatures", [_profile(result)])]
     if result.events:
         rows = [[f"{start:.1f}", f"{end:.1f}", f"{end - start:.1f}"] for start, end in result.events[:200]]
-        sections.insert(0, Section("Ice", [Listing(["from, s", "to, s", "lasting, s"], rows)]))
+        sections.insert(0, Section("Ice", [Listing(["from, s", "to, s", "lasting, s"], rows, numeric=range(3))]))
     good = result.decided and not result.events
     return Page("Pitot icing", result._name, pitot_verdict(result), good, steps, result.warnings, sections)
 

@@ -10,7 +10,8 @@ from sysid.report.page import Plot
 from sysid.report.plots import BLUE, GREY, VERMILION, legend_above, literal, panels
 from sysid.signals import RATES
 
-_MOST_SHOWN, _COLUMNS = 16, 4
+# A figure of twelve windows fits a printed page beside its heading.
+_MOST_SHOWN, _IN_A_FIGURE, _COLUMNS = 72, 12, 4
 _SHOWN = {
     "p": ("p, deg/s", np.degrees(1)),
     "q": ("q, deg/s", np.degrees(1)),
@@ -23,7 +24,14 @@ _SHOWN = {
 def trace_plots(traces: Sequence[Trace], outputs: Sequence[str]) -> list[Plot | str]:
     """The two outputs that each window excites most. Of very many windows, an even sample."""
     outputs = [output for output in _SHOWN if output in outputs]
-    picked = [traces[i] for i in np.unique(np.linspace(0, len(traces) - 1, _MOST_SHOWN).round().astype(int))]
+    picked = [traces[i] for i in np.linspace(0, len(traces) - 1, min(len(traces), _MOST_SHOWN)).round().astype(int)]
+    parts: list[Plot | str] = [
+        _figure(picked[k : k + _IN_A_FIGURE], outputs) for k in range(0, len(picked), _IN_A_FIGURE)
+    ]
+    return parts + [f"{len(picked)} of {len(traces)} windows are shown."] * (len(picked) < len(traces))
+
+
+def _figure(picked: Sequence[Trace], outputs: Sequence[str]) -> Plot:
     rows = -(-len(picked) // _COLUMNS)
     figure, axes = panels(2 * rows, _COLUMNS, height=1.25, share_x=False, tidy=False)
     margin = 0.4 / figure.get_figheight()
@@ -46,8 +54,7 @@ def trace_plots(traces: Sequence[Trace], outputs: Sequence[str]) -> list[Plot | 
             panel.set_ylabel(label, fontsize=7, labelpad=1)
             panel.locator_params(nbins=3)
             panel.tick_params(labelsize=7, pad=1)
-    sample = f" {len(picked)} of {len(traces)} windows are shown." if len(picked) < len(traces) else ""
-    return [Plot(figure, f"Measured (grey) and predicted from the commands alone (dashed).{sample}")]
+    return Plot(figure, "Measured (grey) and predicted from the commands alone (dashed).")
 
 
 def residual_plot(traces: Sequence[Trace], outputs: Sequence[str]) -> Plot:

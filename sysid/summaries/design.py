@@ -29,7 +29,7 @@ def modes_listing(linear: LinearModel) -> Listing:
         f"Modes at {level.airspeed:.4g} m/s (alpha {math.degrees(level.alpha):.1f} deg, "
         f"elevator {math.degrees(level.elevator):.1f} deg{throttle})"
     )
-    return Listing(["mode", "rad/s", "damping", "time constant, s", ""], rows, title)
+    return Listing(["mode", "rad/s", "damping", "time constant, s", ""], rows, title, numeric=(1, 2, 3))
 
 
 def runs_listing(design: Design) -> Listing:
@@ -38,7 +38,9 @@ def runs_listing(design: Design) -> Listing:
         run, limit = prediction.run, prediction.nearest_limit
         nearest = f"{limit}, {prediction.shares[limit]:.0%}"
         rows.append([run.name, f"{run.airspeed:g}", _timing(run), amplitudes_of(run), str(run.repeats), nearest])
-    return Listing(["input", "m/s", "timing", "deg", "repeats", "nearest limit, room used"], rows, "Inputs")
+    return Listing(
+        ["input", "m/s", "timing", "deg", "repeats", "nearest limit, room used"], rows, "Inputs", numeric=(1, 3, 4)
+    )
 
 
 def precision_listing(design: Design, key_only: bool = False) -> Listing:
@@ -51,7 +53,7 @@ def precision_listing(design: Design, key_only: bool = False) -> Listing:
             band = f"{widest[0]:.3g} to {widest[1]:.3g}" if widest else "nowhere"
             rows.append([entry.name, f"{entry.value:.3g}", *errors, str(entry.flights or f"over {MOST_FLIGHTS}"), band])
     header = ["derivative", "value", "now", "this flight", "with old logs", f"flights for {TARGET:.0%}", "band, rad/s"]
-    return Listing(header, rows, "Predicted standard errors, and the widest identifiable band")
+    return Listing(header, rows, "Predicted standard errors, and the widest identifiable band", numeric=range(1, 6))
 
 
 def _timing(run: Run) -> str:

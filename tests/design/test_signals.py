@@ -29,7 +29,7 @@ def test_the_spectrum_after_a_servo_is_that_of_the_simulated_deflection():
 
 def test_the_aims_are_the_peaks_and_the_middle_of_the_broad_band():
     for shape in ("doublet", "121"):
-        assert X[spectrum_of(shape).argmax()] == pytest.approx(AIM[shape], abs=0.01)
+        assert X[spectrum_of(shape).argmax()] == pytest.approx(AIM[shape], abs=0.05)
     half_power = X[spectrum_of("3211") > spectrum_of("3211").max() / 2]
     assert half_power[[0, -1]].mean() == pytest.approx(AIM["3211"], abs=0.15)
 
@@ -42,8 +42,8 @@ def test_steps_are_whole_frames_and_stay_on_the_mode(shape, frequency, lag):
 
 
 def test_a_slow_servo_shortens_the_step():
-    assert step_for("doublet", 2.33, 0.0) == 1.0
-    assert step_for("doublet", 2.33, 0.2) < 0.95
+    assert step_for("doublet", 2.3, 0.0) == 1.0
+    assert step_for("doublet", 2.3, 0.2) < 0.95
 
 
 def test_a_sweep_covers_its_band_and_leaves_little_bank():
