@@ -1,13 +1,13 @@
 """`sysid detect-icing`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.files import protect_inputs, stem_of
+from sysid.files import protect_inputs
 from sysid.problems import InputError
-from sysid.wording import Listing
 
 from . import fleet, terminal
 from .common import (
@@ -23,10 +23,8 @@ from .common import (
 
 if TYPE_CHECKING:
     from sysid.fleet import Workers
-    from sysid.icing.detection import IcingResult
 
 _SUFFIX = ".icing.csv"
-_HEADER = ("judged, s", "iced, s", "peak severity", "peak added CD", "pitot fault, s", "warnings")
 
 
 @click.command()
@@ -87,35 +85,30 @@ def command(
     options["clean"], options["iced"] = open_model(clean_file), open_model(iced_file) if iced_file else None
     options["aircraft"] = open_aircraft(aircraft_file)
 
-    to_file = output is not None and output.suffix != "" and not output.is_dir()
-    if len(found) > 1 or (found != list(logs) and not to_file):
-        if to_file and output and output.suffix.lower() == ".csv":
-            raise click.UsageError(f"There are {len(found)} logs. Name one, or a folder for -o.")
+    if (file := fleet.single_output(logs, found, output, _SUFFIX)) is None:
         _detect_fleet(found, output or Path("icing"), workers, as_json, no_report, options)
         return
-    if output is None or not to_file:
-        output = (output or Path()) / (stem_of(found[0]) + _SUFFIX)
-    protect_inputs(output, [found[0], clean_file, iced_file, aircraft_file])
-    if output.suffix.lower() != ".csv":
+    protect_inputs(file, [found[0], clean_file, iced_file, aircraft_file])
+    if file.suffix.lower() != ".csv":
         raise click.UsageError("The result is a CSV table. Give -o a name that ends in .csv, or a folder.")
-    _detect_one(found[0], output, as_json, no_report, options)
+    _detect_one(found[0], file, as_json, no_report, options)
 
 
 def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options: dict[str, Any]) -> None:
     from sysid.icing.detection import detect_icing
-    from sysid.icing.wording import EVENT_HEADER, event_rows, verdict
+    from sysid.summaries.icing import event_listing, icing_verdict
 
     with terminal.progress(f"Looking for ice in {log.name}"):
         result = detect_icing(log, **options)
     terminal.read(log)
     result.save(output)
-    summary = result.summary()
+    summary = result.to_dict()
     if as_json:
         terminal.print_json(summary)
     else:
-        terminal.say(verdict(summary))
+        terminal.say(icing_verdict(summary))
         if result.events:
-            terminal.table(Listing(EVENT_HEADER, event_rows(summary), numeric=(0, 2, 3)))
+            terminal.table(event_listing(result.events))
     terminal.warn(result.warnings)
     terminal.wrote(output)
     if not no_report:
@@ -125,36 +118,27 @@ def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options
 def _detect_fleet(
     logs: list[Path], folder: Path, workers: "Workers", as_json: bool, no_report: bool, options: dict[str, Any]
 ) -> None:
-    from sysid.fleet_outputs import plan_outputs
-    from sysid.icing.detection import detect_icing_each
+    from sysid.fleet import as_dicts
+    from sysid.icing.detector import IcingDetector
+    from sysid.summaries.icing import ICING_HEADER, icing_cells
 
-    tasks, report = plan_outputs(logs, folder, _SUFFIX), None if no_report else _save_report
-    with terminal.progress("Looking for ice", len(tasks)) as advance:
-        outcomes = detect_icing_each(tasks, folder, workers, lambda _: advance(), report, **options)
+    IcingDetector(options["clean"], options["iced"])  # Unusable models are refused once, not for each log.
+    job = partial(_detect_quietly, no_report=no_report, **options)
+    outcomes = fleet.write_all("Looking for ice", job, logs, folder, _SUFFIX, workers)
     if as_json:
-        terminal.print_json(fleet.as_json(outcomes, dict))
+        terminal.print_json({"logs": as_dicts(outcomes, dict)})
     else:
-        fleet.summarise(outcomes, _HEADER, _cells, numeric=range(5))
-    if written := sum(outcome.error is None and not outcome.resumed for outcome in outcomes):
-        terminal.note(f"Wrote the results of {written} log{'s' * (written > 1)} in {folder}")
+        fleet.summarise(outcomes, ICING_HEADER, icing_cells, numeric=range(5))
     fleet.finish(outcomes)
 
 
-def _save_report(result: "IcingResult", table: Path) -> None:
-    from sysid.report.icing import icing_page
+def _detect_quietly(log: Path, output: Path, no_report: bool, **options: Any) -> dict[str, Any]:
+    from sysid.icing.detection import detect_icing
+    from sysid.report.saving import save_report
 
-    icing_page(result).save(table.with_suffix(".html"))
-
-
-def _cells(summary: dict[str, Any]) -> list[str]:
-    from sysid.icing.wording import figure
-
-    decimals = {
-        "judged_seconds": 0,
-        "iced_seconds": 0,
-        "peak_severity": 2,
-        "peak_delta_cd": 4,
-        "pitot_fault_seconds": 0,
-    }
-    codes = ", ".join(warning["code"] for warning in summary["warnings"])
-    return [*(figure(summary[key], places) for key, places in decimals.items()), codes]
+    protect_inputs(output, [log])
+    result = detect_icing(log, **options)
+    result.save(output)
+    if not no_report:
+        save_report(result, report_beside(output))
+    return result.to_dict()

@@ -1,19 +1,21 @@
-"""What commands over many logs share: `--jobs` and `--scheduler`, the progress bar and the summary."""
+"""What commands over many logs share: `--jobs` and `--scheduler`, where outputs go, and the summary."""
 
-import functools
 import os
 from collections.abc import Callable, Sequence
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.wording import Listing
+from sysid.files import stem_of
+from sysid.problems import InputError
+from sysid.wording import Listing, counted
 
 from . import terminal
 
 if TYPE_CHECKING:
-    from sysid.fleet import Outcome
+    from sysid.fleet import Outcome, Workers
 
 
 def workers_options(run: Callable[..., None]) -> Callable[..., None]:
@@ -21,15 +23,43 @@ def workers_options(run: Callable[..., None]) -> Callable[..., None]:
 
     @click.option("--jobs", type=click.IntRange(-1), default=1, help="Processes at once; -1 for one on each core.")
     @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files.")
-    @functools.wraps(run)
+    @wraps(run)
     def run_with_workers(jobs: int, scheduler: str | None, **arguments: Any) -> None:
         from sysid.fleet import Workers
 
-        if jobs == 0 or (scheduler and jobs != 1):
-            raise click.UsageError("Give either --jobs, as -1 or a number from 1, or --scheduler.")
-        run(workers=Workers(jobs, scheduler), **arguments)
+        try:
+            workers = Workers(jobs, scheduler)
+        except InputError as error:
+            raise click.UsageError(str(error)) from None
+        run(workers=workers, **arguments)
 
     return run_with_workers
+
+
+def single_output(named: Sequence[Path], found: Sequence[Path], output: Path | None, suffix: str) -> Path | None:
+    """The file that one log goes to. None for several logs, or a folder of them, whose outputs go to a folder."""
+    to_file = output is not None and output.suffix != "" and not output.is_dir()
+    if len(found) == 1 and to_file:
+        return output
+    if len(found) == 1 and list(found) == list(named):
+        return (output or Path()) / (stem_of(found[0]) + suffix)
+    if to_file and output and output.suffix.lower() in (".h5", ".hdf5", ".csv"):
+        raise click.UsageError(f"There are {len(found)} logs. Name one, or a folder for -o.")
+    return None
+
+
+def write_all(
+    label: str, job: "partial[dict[str, Any]]", logs: Sequence[Path], folder: Path, suffix: str, workers: "Workers"
+) -> "list[Outcome[Path, dict[str, Any]]]":
+    """Run `job(log, output)` for each log whose output is out of date. Its keywords must hold every setting."""
+    from sysid.fleet_outputs import plan_outputs, write_each
+
+    outputs = plan_outputs(logs, folder, suffix)
+    with terminal.progress(label, len(outputs)) as advance:
+        outcomes = write_each(job, outputs, folder, sorted(job.keywords.items()), workers, advance)
+    if written := sum(outcome.error is None and not outcome.resumed for outcome in outcomes):
+        terminal.note(f"Wrote {counted(written, f'{suffix} file')} in {folder}")
+    return outcomes
 
 
 def summarise(
@@ -38,8 +68,8 @@ def summarise(
     cells: Callable[[Any], Sequence[str]],
     numeric: Sequence[int] = (),
 ) -> None:
-    """One row for each log, with `cells(result)` under `header`. An outcome's item is a log or a task."""
-    logs = [_log(outcome) for outcome in outcomes]
+    """One row for each log, with `cells(result)` under `header`."""
+    logs = [outcome.item for outcome in outcomes]
     rows = [
         [name, "failed", *[""] * len(header)]
         if outcome.error is not None
@@ -50,30 +80,19 @@ def summarise(
     counts = {status: sum(row[1] == status for row in rows) for status in ("done", "kept", "failed")}
     words = {"done": "done", "kept": "kept from an earlier run", "failed": "failed"}
     terminal.say()
-    terminal.say(f"{len(rows)} logs: " + ", ".join(f"{n} {words[status]}" for status, n in counts.items() if n) + ".")
-
-
-def as_json(outcomes: "Sequence[Outcome[Any, Any]]", content: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-    """`logs`: for each its `log`, and its `error` or else `content(result)`."""
-    return {
-        "logs": [
-            {"log": str(_log(o)), "error": o.error, **(content(o.result) if o.error is None else {})} for o in outcomes
-        ]
-    }
+    terminal.say(
+        f"{counted(len(rows), 'log')}: " + ", ".join(f"{n} {words[status]}" for status, n in counts.items() if n) + "."
+    )
 
 
 def finish(outcomes: "Sequence[Outcome[Any, Any]]") -> None:
     """Say why each log failed, and exit with 1 if one did."""
     failed = [outcome for outcome in outcomes if outcome.error is not None]
     for outcome in failed:
-        log, error = _log(outcome), str(outcome.error)
+        log, error = outcome.item, str(outcome.error)
         terminal.note(f"Error: {error}" if log.name in error else f"Error: {log}: {error}")
     if failed:
         raise SystemExit(1)
-
-
-def _log(outcome: "Outcome[Any, Any]") -> Path:
-    return Path(getattr(outcome.item, "log", outcome.item))
 
 
 def _short_names(logs: list[Path]) -> list[str]:

@@ -1,11 +1,12 @@
 """`sysid ingest`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.files import protect_inputs, stem_of
+from sysid.files import protect_inputs
 from sysid.wording import Listing
 
 from . import fleet, terminal
@@ -13,8 +14,6 @@ from .common import PATH, aircraft_file_for, aircraft_option, guarded, open_airc
 
 if TYPE_CHECKING:
     from sysid.fleet import Workers
-
-_HEADER = ("logged, s", "airborne, s", "airspeed, m/s", "wind, m/s", "test inputs", "warnings")
 
 
 @click.command()
@@ -49,50 +48,42 @@ def command(
       sysid ingest logs/clean logs/iced --jobs 2 -o ingested
     """
     from sysid.flight.storage import check_flight_name, save_flight
-    from sysid.ingestion import ingest, summary_of
+    from sysid.ingestion import ingest
     from sysid.sources.finding import find_logs
+    from sysid.summaries.flight import FLIGHT_HEADER, flight_cells, flight_figures
 
     if model_file and wind_observer:
         raise click.UsageError("--model estimates the wind itself. Leave out --wind-observer or --model.")
     found = [log for path in logs for log in find_logs(path)]
     model = open_model(model_file) if model_file else None
     options: dict[str, Any] = {"model": model, "rate": rate, "wind_observer": wind_observer}
-    to_file = output is not None and output.suffix != "" and not output.is_dir()
-    if len(found) > 1 or (found != list(logs) and not to_file):
-        if merge or (output and output.suffix.lower() in (".h5", ".hdf5", ".csv")):
-            raise click.UsageError(f"There are {len(found)} logs. Name one, or a folder for -o and no --merge.")
-        options["aircraft"] = open_aircraft(aircraft_file)
-        _ingest_fleet(found, output or Path("ingested"), f".{kind or 'h5'}", workers, options)
+    suffix = f".{kind or 'h5'}"
+    if (file := fleet.single_output(logs, found, output, suffix)) is None:
+        if merge:
+            raise click.UsageError("--merge adds to one log. Name that log alone.")
+        job = partial(_ingest, aircraft=open_aircraft(aircraft_file), **options)
+        outcomes = fleet.write_all("Ingesting", job, found, output or Path("ingested"), suffix, workers)
+        fleet.summarise(outcomes, FLIGHT_HEADER, flight_cells, numeric=range(5))
+        fleet.finish(outcomes)
         return
     log = found[0]
-    if output is None or not to_file:
-        output = (output or Path()) / f"{stem_of(log)}.{kind or 'h5'}"
-    check_flight_name(output)
-    protect_inputs(output, [log, merge, aircraft_file, model_file])
+    check_flight_name(file)
+    protect_inputs(file, [log, merge, aircraft_file, model_file])
     aircraft = open_aircraft(aircraft_file_for(log, aircraft_file, model))
     with terminal.progress(f"Reading {log.name}"):
         flight = ingest(log, aircraft, merge=merge, **options)
-        save_flight(flight, output)
+        save_flight(flight, file)
     terminal.read(log, merge)
-    terminal.table(Listing(_HEADER[:-1], [_cells(summary_of(flight))[:-1]], numeric=range(5)))
+    terminal.table(Listing(FLIGHT_HEADER[:-1], [flight_cells(flight_figures(flight))[:-1]], numeric=range(5)))
     terminal.warn(flight.warnings)
-    terminal.wrote(output)
+    terminal.wrote(file)
 
 
-def _ingest_fleet(logs: list[Path], folder: Path, suffix: str, workers: "Workers", options: dict[str, Any]) -> None:
-    from sysid.fleet_outputs import plan_outputs
-    from sysid.ingestion import ingest_each
+def _ingest(log: Path, output: Path, **options: Any) -> dict[str, Any]:
+    from sysid.flight.storage import save_flight
+    from sysid.ingestion import ingest
+    from sysid.summaries.flight import flight_figures
 
-    tasks = plan_outputs(logs, folder, suffix)
-    with terminal.progress("Ingesting", len(tasks)) as advance:
-        outcomes = ingest_each(tasks, folder, workers, lambda _: advance(), **options)
-    fleet.summarise(outcomes, _HEADER, _cells, numeric=range(5))
-    if written := sum(outcome.error is None and not outcome.resumed for outcome in outcomes):
-        terminal.note(f"Wrote {written} {suffix} file{'s' * (written > 1)} in {folder}")
-    fleet.finish(outcomes)
-
-
-def _cells(summary: dict[str, Any]) -> list[str]:
-    numbers = [summary[key] for key in ("duration", "airborne", "airspeed", "wind")]
-    texts = ["-" if number is None else f"{number:.1f}" for number in numbers]
-    return [*texts, str(summary["maneuvers"]), ", ".join(summary["warnings"])]
+    flight = ingest(log, **options)
+    save_flight(flight, output)
+    return flight_figures(flight)

@@ -33,7 +33,7 @@ def command(log: Path, aircraft_file: Path | None, as_json: bool) -> None:
     Example:
       sysid inspect logs/clean/ardupilot.BIN
     """
-    from sysid.fleet import run_each
+    from sysid.fleet import as_dicts, run_each
     from sysid.sources.finding import find_logs
 
     logs = find_logs(log)
@@ -49,7 +49,7 @@ def command(log: Path, aircraft_file: Path | None, as_json: bool) -> None:
     with terminal.progress("Inspecting", len(logs)) as advance:
         outcomes = run_each(lambda one: _inspect(one, aircraft_file, lambda _: None), logs, None, lambda _: advance())
     if as_json:
-        terminal.print_json(fleet.as_json(outcomes, lambda one: one.to_dict()))
+        terminal.print_json({"logs": as_dicts(outcomes, lambda one: one.to_dict())})
     else:
         header = ("format", "vehicle", "logged, s", "airborne, s", "test inputs", "can be fitted")
         fleet.summarise(outcomes, header, _cells, numeric=(2, 3, 4))

@@ -44,12 +44,10 @@ def command(
     aircraft = open_aircraft(aircraft_file)
     found = [log for path in logs for log in find_logs(path)]
     with terminal.progress("Predicting", len(found) if len(found) > 1 else None) as advance:
-        result = validate(model, found, aircraft, workers=workers, finished=lambda _: advance())
+        result = validate(model, found, aircraft, jobs=workers.jobs, scheduler=workers.scheduler, progress=advance)
     terminal.read(*(found if len(found) == 1 else logs))
     if as_json:
-        terminal.print_json(
-            result.to_dict() | fleet.as_json(result.logs, lambda part: {"outputs": part.to_dict()["outputs"]})
-        )
+        terminal.print_json(result.to_dict())
     else:
         if len(found) > 1:
             fleet.summarise(result.logs, ["R2 of the excited outputs"], lambda part: [tested_figures(part)])

@@ -17,7 +17,6 @@ _HOMES = {
     "design_inputs": "design.planning",
     "linearise": "dynamics.linear",
     "export_model": "export.exporting",
-    "Workers": "fleet",
     "draft_aircraft": "flight.draft",
     "Flight": "flight.flight",
     "inspect_log": "flight.inspection",

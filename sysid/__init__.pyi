@@ -5,7 +5,6 @@ from sysid.design.plan import load_plan as load_plan
 from sysid.design.planning import design_inputs as design_inputs
 from sysid.dynamics.linear import linearise as linearise
 from sysid.export.exporting import export_model as export_model
-from sysid.fleet import Workers as Workers
 from sysid.flight.draft import draft_aircraft as draft_aircraft
 from sysid.flight.flight import Flight as Flight
 from sysid.flight.inspection import inspect_log as inspect_log

@@ -176,12 +176,6 @@ class Aircraft(Schema):
             raise ValueError("[imu] position lies far outside the aircraft. Give it in metres.")
         return self
 
-    def completed_by(self, other: "Aircraft") -> "Aircraft":
-        """The day's aircraft, with the inertia and propulsion of a model's own copy where it has none."""
-        return self.model_copy(
-            update={key: getattr(self, key) or getattr(other, key) for key in ("inertia", "propulsion")}
-        )
-
     @property
     def mean_chord(self) -> float:
         """`chord`, or area over span without it."""

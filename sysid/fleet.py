@@ -19,6 +19,10 @@ class Workers:
     jobs: int = 1
     scheduler: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.jobs == 0 or self.jobs < -1 or (self.scheduler and self.jobs != 1):
+            raise InputError("Give either --jobs, as -1 or a number from 1, or --scheduler.")
+
 
 @dataclass(frozen=True)
 class Outcome(Generic[Item, Result]):
@@ -54,6 +58,14 @@ def run_each(
         if finished:
             finished(outcomes[index])
     return [outcomes[index] for index in range(len(items))]
+
+
+def as_dicts(outcomes: Sequence[Outcome[Any, Result]], content: Callable[[Result], dict[str, Any]]) -> list[Any]:
+    """For each outcome its `log` and its `error`, and `content(result)` if it has one."""
+    return [
+        {"log": str(outcome.item), "error": outcome.error} | ({} if outcome.result is None else content(outcome.result))
+        for outcome in outcomes
+    ]
 
 
 # An item's index, its result, and its error.

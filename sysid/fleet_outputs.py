@@ -4,8 +4,7 @@ import hashlib
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,13 +20,7 @@ JOURNAL = ".sysid-journal"
 Summary = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Task:
-    log: Path
-    output: Path
-
-
-def plan_outputs(logs: Iterable[Path], folder: PathLike, suffix: str) -> list[Task]:
+def plan_outputs(logs: Iterable[Path], folder: PathLike, suffix: str) -> dict[Path, Path]:
     """An output in `folder` for each log, in subfolders like the logs' own, that is no other output and no log.
 
     What an earlier run wrote there is not taken for a log.
@@ -44,7 +37,7 @@ def plan_outputs(logs: Iterable[Path], folder: PathLike, suffix: str) -> list[Ta
     places = [target / log.parent.relative_to(root or log.anchor) for log in sources]
     # Windows and macOS do not tell letter cases apart.
     stems = Counter(str(place / stem_of(log)).casefold() for log, place in zip(sources, places, strict=True))
-    taken, tasks = {str(log).casefold() for log in sources}, []
+    taken, outputs = {str(log).casefold() for log in sources}, {}
     for log, place in zip(sources, places, strict=True):
         stem = stem_of(log) if stems[str(place / stem_of(log)).casefold()] == 1 else log.name
         output, number = place / (stem + suffix), 1
@@ -52,53 +45,50 @@ def plan_outputs(logs: Iterable[Path], folder: PathLike, suffix: str) -> list[Ta
             number += 1
             output = place / f"{stem}-{number}{suffix}"
         taken.add(str(output).casefold())
-        tasks.append(Task(log, output))
-    return tasks
+        outputs[log] = output
+    return outputs
 
 
 def write_each(
     job: Callable[[Path, Path], Summary],
-    tasks: Sequence[Task],
+    outputs: Mapping[Path, Path],
     folder: PathLike,
     settings: object,
     workers: Workers | None = None,
-    finished: Callable[[Outcome[Task, Summary]], None] | None = None,
-) -> list[Outcome[Task, Summary]]:
-    """Call `job(log, output)` for each task, unless an earlier run made that output and nothing has changed since.
+    progress: Callable[[], None] = lambda: None,
+) -> list[Outcome[Path, Summary]]:
+    """Call `job(log, output)` for each log, unless an earlier run made that output and nothing has changed since.
 
     The `repr` of `settings` must hold all else that the outputs depend on: models, aircraft and options.
     """
     target = Path(folder).resolve()
     journal, common = _read_journal(target), hashlib.sha256(f"{__version__} {settings!r}".encode()).hexdigest()
-    stamps = {task: [common, str(task.log), *_stamp(task.log), *_aircraft_stamp(task.log)] for task in tasks}
-    outcomes: dict[Task, Outcome[Task, Summary]] = {}
+    names = {log: output.relative_to(target).as_posix() for log, output in outputs.items()}
+    stamps = {log: [common, str(log), *_stamp(log), *_aircraft_stamp(log)] for log in outputs}
+    outcomes: dict[Path, Outcome[Path, Summary]] = {}
 
-    def note(outcome: Outcome[Task, Summary]) -> None:
-        task = outcome.item
-        if outcome.error is None and not outcome.resumed:
-            _append(target, [_name(task, target), stamps[task] + _stamp(task.output), outcome.result])
-        outcomes[task] = outcome
-        if finished:
-            finished(outcome)
+    def note(outcome: Outcome[tuple[Path, Path], Summary]) -> None:
+        log, output = outcome.item
+        if outcome.error is None:
+            _append(target, [names[log], stamps[log] + _stamp(output), outcome.result])
+        outcomes[log] = Outcome(log, outcome.result, outcome.error)
+        progress()
 
-    for task in tasks:
-        stamp, summary = journal.get(_name(task, target), (None, None))
-        if stamp == stamps[task] + _stamp(task.output):
-            note(Outcome(task, summary, resumed=True))
-    waiting = [task for task in tasks if task not in outcomes]
+    for log, output in outputs.items():
+        stamp, summary = journal.get(names[log], (None, None))
+        if stamp == stamps[log] + _stamp(output):
+            outcomes[log] = Outcome(log, summary, resumed=True)
+            progress()
+    waiting = {log: output for log, output in outputs.items() if log not in outcomes}
     try:
-        run_each(partial(_run, job), waiting, workers, note)
+        run_each(partial(_run, job), list(waiting.items()), workers, note)
     finally:
-        remove_partials(task.output for task in waiting)
-    return [outcomes[task] for task in tasks]
+        remove_partials(waiting.values())
+    return [outcomes[log] for log in outputs]
 
 
-def _run(job: Callable[[Path, Path], Summary], task: Task) -> Summary:
-    return job(task.log, task.output)
-
-
-def _name(task: Task, folder: Path) -> str:
-    return task.output.relative_to(folder).as_posix()
+def _run(job: Callable[[Path, Path], Summary], files: tuple[Path, Path]) -> Summary:
+    return job(*files)
 
 
 def _stamp(path: Path) -> list[int]:

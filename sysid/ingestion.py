@@ -1,23 +1,12 @@
 """From a log to a stored flight with air data."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from pathlib import Path
-from typing import Any
-
-import numpy as np
-
 from sysid.aircraft import Aircraft, find_aircraft_file, load_aircraft
 from sysid.files import PathLike
 from sysid.filtering.smoothing import with_aided_air_data
 from sysid.filtering.wind_observer import with_observed_air_data
-from sysid.fleet import Outcome, Workers
-from sysid.fleet_outputs import Summary, Task, write_each
 from sysid.flight.air_data import with_air_data
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.flight.loading import load_flight
-from sysid.flight.maneuvers import find_maneuvers
-from sysid.flight.storage import save_flight
 from sysid.model import Model, on_aircraft
 from sysid.problems import InputError
 
@@ -45,37 +34,3 @@ def ingest(
         return with_observed_air_data(flight)
     flight = with_air_data(flight, aircraft)
     return with_aided_air_data(flight, on_aircraft(model, aircraft)) if model else flight
-
-
-def ingest_each(
-    tasks: Sequence[Task],
-    folder: PathLike,
-    workers: Workers | None = None,
-    finished: Callable[[Outcome[Task, Summary]], None] | None = None,
-    **options: Any,
-) -> list[Outcome[Task, Summary]]:
-    """`ingest` with these options for each task of `plan_outputs`. The results are those of `summary_of`."""
-    return write_each(partial(_ingest_one, options), tasks, folder, sorted(options.items()), workers, finished)
-
-
-def summary_of(flight: Flight) -> Summary:
-    """Seconds logged and airborne, median airspeed and wind speed (None if unknown), test inputs, warning codes."""
-
-    def median(*names: str) -> float | None:
-        size = np.linalg.norm(flight.stack(*names), axis=1)[flight.airborne]
-        return float(np.nanmedian(size)) if names[0] in flight and np.isfinite(size).any() else None
-
-    return {
-        "duration": float(flight.t[-1] - flight.t[0]),
-        "airborne": float(flight.airborne.sum() * flight.dt),
-        "airspeed": median("airspeed"),
-        "wind": median("wind_n", "wind_e"),
-        "maneuvers": sum(maneuver.shape != "other" for maneuver in find_maneuvers(flight)),
-        "warnings": list(dict.fromkeys(notice.code for notice in flight.warnings)),
-    }
-
-
-def _ingest_one(options: dict[str, Any], log: Path, output: Path) -> Summary:
-    flight = ingest(log, **options)
-    save_flight(flight, output)
-    return summary_of(flight)

@@ -83,6 +83,9 @@ class Flight:
     def __contains__(self, signal: str) -> bool:
         return signal in self.signals
 
+    def __str__(self) -> str:
+        return self.name
+
     def __getitem__(self, signal: str) -> Array:
         return self.signals[signal]
 

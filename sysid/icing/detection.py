@@ -1,19 +1,16 @@
 """Finding ice in recorded flights."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sysid.aircraft import Aircraft
 from sysid.arrays import Array, stretches
-from sysid.files import PathLike, protect_inputs, write_text
+from sysid.files import PathLike, write_text
 from sysid.filtering.steps import LAUNCH, missing_signals, samples_of
-from sysid.fleet import Outcome, Workers
-from sysid.fleet_outputs import Summary, Task, write_each
 from sysid.flight.flight import Flight
 from sysid.flight.loading import load_flight
 from sysid.icing.alarm import IcingEvent
@@ -48,7 +45,7 @@ class IcingResult:
         """The start and end of each stretch in which `iced`, `pitot_fault` or `misfit` is 1."""
         return [(float(self["t"][s.start]), float(self["t"][s.stop - 1])) for s in stretches(self[column] == 1)]
 
-    def summary(self) -> Summary:
+    def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: seconds judged and in each state, the peaks, the mean NIS, events and warnings."""
         step, judged = float(np.nanmedian(np.diff(self["t"]))), np.isfinite(self["iced"])
         seconds = {
@@ -108,34 +105,6 @@ def detect_icing(
         raise InputError.about(flight.name, f"{cause} See 'sysid inspect' for the signals and the time airborne.")
     warnings = (*flight.warnings, *_warnings(flight, clean, events))
     return IcingResult(flight.name, clean.aircraft.name, method, threshold, columns, events, warnings)
-
-
-def detect_icing_each(
-    tasks: Sequence[Task],
-    folder: PathLike,
-    workers: Workers | None = None,
-    finished: Callable[[Outcome[Task, Summary]], None] | None = None,
-    also: Callable[[IcingResult, Path], None] | None = None,
-    **options: Any,
-) -> list[Outcome[Task, Summary]]:
-    """`detect_icing` with these options for each task of `plan_outputs`. The results are `IcingResult.summary`'s.
-
-    `also` is called where the job runs, with each result and the path of its table.
-    """
-    IcingDetector(options["clean"], options.get("iced"))
-    settings = (sorted(options.items()), also is not None)
-    return write_each(partial(_detect_one, options, also), tasks, folder, settings, workers, finished)
-
-
-def _detect_one(
-    options: dict[str, Any], also: Callable[[IcingResult, Path], None] | None, log: Path, output: Path
-) -> Summary:
-    protect_inputs(output, [log])
-    result = detect_icing(log, **options)
-    result.save(output)
-    if also:
-        also(result, output)
-    return result.summary()
 
 
 def _obstacles(flight: Flight, clean: Model) -> Iterator[str]:

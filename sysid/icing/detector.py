@@ -16,7 +16,7 @@ from sysid.icing.bank import new_bank
 from sysid.icing.models import icing_beliefs
 from sysid.icing.super_twisting import SuperTwisting
 from sysid.model import Model
-from sysid.problems import InputError
+from sysid.problems import InputError, check_choice
 
 _FILTERS = {
     "mmae": tracking.EXTENDED,
@@ -124,8 +124,8 @@ class IcingDetector:
 
 
 def _check_settings(method: str, levels: int, threshold: float, rate: float) -> None:
+    check_choice("method", method, _FILTERS)
     checks = (
-        (method in _FILTERS, f"there is no method '{method}'. Choose one of {', '.join(_FILTERS)}."),
         (2 <= levels <= MOST_LEVELS, f"levels is {levels}. Give 2 to {MOST_LEVELS}."),
         (0 < threshold < math.inf, f"the threshold is {threshold}. Give a severity above 0, such as 0.25."),
         (1 <= rate <= 10_000, f"the rate is {rate:g} Hz. Give 1 to 10000 samples a second."),

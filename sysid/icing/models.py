@@ -1,9 +1,10 @@
 """Whether two models can stand for one aircraft clean and iced, and what stands in for a missing iced one."""
 
 from sysid.aircraft import Aircraft
+from sysid.aircraft_properties import differences
 from sysid.filtering.states import Beliefs, beliefs_of, cruise_drag
 from sysid.filtering.steps import GUST_Y, GUST_Z
-from sysid.model import Derivative, Model
+from sysid.model import Derivative, Model, on_aircraft
 from sysid.problems import InputError
 from sysid.terms import coefficient_of
 
@@ -39,7 +40,7 @@ def flown_as(model: Model, aircraft: Aircraft) -> Model:
     """The model on this flight's aircraft, with its own propulsion and inertia where that gives none."""
     if causes := _other_aircraft(model.aircraft, aircraft, "Leave out --aircraft, or fit a model of that aircraft."):
         raise InputError.about("The model and the aircraft file", *causes)
-    return model.model_copy(update={"aircraft": aircraft.completed_by(model.aircraft)})
+    return on_aircraft(model, aircraft)
 
 
 def typical_ice(clean: Model) -> Model:
@@ -57,12 +58,8 @@ def _lacks(state: str, model: Model) -> list[str]:
 
 
 def _other_aircraft(one: Aircraft, other: Aircraft, remedy: str) -> list[str]:
-    sizes = {key: (getattr(one, key), getattr(other, key)) for key in _TOLERANCES}
-    differing = {
-        key.removeprefix("mean_"): (a, b) for key, (a, b) in sizes.items() if abs(b / a - 1) > _TOLERANCES[key]
-    }
-    listed = ", ".join(f"{key} {a:g} and {b:g}" for key, (a, b) in differing.items())
-    return [f"they are of different aircraft ({listed}). {remedy}"] if differing else []
+    unlike = differences(one, other, _TOLERANCES)
+    return [f"they are of different aircraft ({unlike}). {remedy}"] if unlike else []
 
 
 def _too_alike(clean: Model, iced: Model) -> list[str]:

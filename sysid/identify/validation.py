@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sysid.aircraft import Aircraft
-from sysid.fleet import Outcome, Workers, run_each
+from sysid.fleet import Outcome, Workers, as_dicts, run_each
 from sysid.flight.flight import Flight
 from sysid.identify.gathering import Logs, distinct_warnings, fingerprint, gather, sources_of
 from sysid.identify.prediction import Agreement, Trace, agreement, predicted_traces
@@ -47,7 +47,9 @@ class Validation:
         return {
             "outputs": {output: asdict(found) for output, found in self.outputs.items()},
             "tested": list(self.tested),
+            "good": self.good,
             "windows": [{"log": t.log, "input": t.label, "start": t.t[0], "end": t.t[-1]} for t in self._traces],
+            "logs": as_dicts(self.logs, lambda part: {"outputs": part.to_dict()["outputs"]}),
             "warnings": [asdict(warning) for warning in self.warnings],
         }
 
@@ -57,18 +59,25 @@ def validate(
     logs: Logs,
     aircraft: Aircraft | None = None,
     *,
-    workers: Workers | None = None,
-    finished: Callable[[object], None] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[], None] = lambda: None,
 ) -> Validation:
     """Fly the model through each manoeuvre from the commands alone.
 
     Only the initial state, which holds the steady wind, and the trim offsets are fitted. `aircraft` replaces the
-    model's own copy, for a flight with another mass or installation. `finished` is called after each log. A log that
-    cannot be used does not stop the rest; `InputError` is raised if none can.
+    model's own copy, for a flight with another mass or installation. The logs are shared among `jobs` processes,
+    or sent to the Dask cluster at `scheduler`, and `progress` is called after each. A log that cannot be used does not
+    stop the rest; `InputError` is raised if none can.
     """
     sources = [source for group in sources_of(logs) for source in group]
     job = partial(_validate_one, on_aircraft(model, aircraft))
-    outcomes = run_each(job, sources, workers, finished) if len(sources) > 1 else [Outcome(sources[0], job(sources[0]))]
+    workers = Workers(jobs, scheduler)
+    if len(sources) > 1:
+        outcomes = run_each(job, sources, workers, lambda _: progress())
+    else:
+        outcomes = [Outcome(sources[0], job(sources[0]))]
+        progress()
     parts = [outcome.result for outcome in outcomes if outcome.result]
     if not parts:
         raise InputError("\n".join(str(outcome.error) for outcome in outcomes))

@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sysid.icing.detection import IcingResult
-from sysid.icing.wording import EVENT_HEADER, event_rows, verdict
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, legend_above, panels, shade
-from sysid.wording import Listing
+from sysid.summaries.icing import event_listing, icing_verdict
 
 _MOST_EVENTS = 200
 _NIS_AVERAGING = 100
@@ -23,15 +22,18 @@ _METHODS = {
 
 
 def icing_page(result: IcingResult) -> Page:
-    summary = result.summary()
+    summary = result.to_dict()
     sections = [Section("The flight", [_timeline(result)])]
-    if rows := event_rows(summary):
-        caption = f"The first {_MOST_EVENTS} of {len(rows)}." if len(rows) > _MOST_EVENTS else ""
-        sections.append(Section("Events", [Listing(EVENT_HEADER, rows[:_MOST_EVENTS], caption)]))
+    if result.events:
+        sections.append(Section("Events", [event_listing(result.events, _MOST_EVENTS)]))
     sections.append(Section("How to read this", list(_explanation(result))))
-    good = not (summary["iced_seconds"] or summary["pitot_fault_seconds"] or summary["misfit_seconds"])
     subject = f"{result.aircraft}, {result.name}"
-    return Page("Icing", subject, verdict(summary), good, list(_next_steps(result, summary)), result.warnings, sections)
+    steps = list(_next_steps(result, summary))
+    return Page("Icing", subject, icing_verdict(summary), _all_clear(summary), steps, result.warnings, sections)
+
+
+def _all_clear(summary: dict[str, Any]) -> bool:
+    return not (summary["iced_seconds"] or summary["pitot_fault_seconds"] or summary["misfit_seconds"])
 
 
 def _has_severity(result: IcingResult) -> bool:
@@ -48,7 +50,7 @@ def _next_steps(result: IcingResult, summary: dict[str, Any]) -> Iterator[str]:
         yield "Check the pitot and its tubes for ice and water before the next flight."
     if not _has_severity(result):
         yield "For a severity as well as the added drag, fly with artificial ice and fit it with sysid fit --baseline."
-    elif not (summary["iced_seconds"] or summary["pitot_fault_seconds"] or summary["misfit_seconds"]):
+    elif _all_clear(summary):
         yield "Nothing needs doing. Fit the models again after any change to the airframe or the propeller."
 
 

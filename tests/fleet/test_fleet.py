@@ -51,13 +51,15 @@ def test_only_the_item_that_kills_its_process_is_lost():
 
 def test_outputs_are_neither_each_other_nor_a_log(tmp_path):
     logs = logs_named(tmp_path, "a/1.BIN", "b/1.BIN", "b/1.tlog", "b/X.BIN.gz", "b/x.ulg", "b/t.csv")
-    names = [task.output.relative_to(tmp_path).as_posix() for task in plan_outputs([*logs, logs[0]], tmp_path, ".csv")]
+    names = [
+        path.relative_to(tmp_path).as_posix() for path in plan_outputs([*logs, logs[0]], tmp_path, ".csv").values()
+    ]
     assert names == ["a/1.csv", "b/1.BIN.csv", "b/1.tlog.csv", "b/X.BIN.gz.csv", "b/x.ulg.csv", "b/t-2.csv"]
 
 
 def test_an_interrupted_run_resumes_and_redoes_what_changed(tmp_path):
     out = tmp_path / "out"
-    tasks = plan_outputs(logs_named(tmp_path, "a.BIN", "b.BIN", "c.BIN", "d.BIN"), out, ".txt")
+    outputs = plan_outputs(logs_named(tmp_path, "a.BIN", "b.BIN", "c.BIN", "d.BIN"), out, ".txt")
 
     def interrupted(log, output):
         with replacing(output) as partial:
@@ -67,18 +69,18 @@ def test_an_interrupted_run_resumes_and_redoes_what_changed(tmp_path):
         return copy(log, output)
 
     def resumed(settings="same"):
-        outcomes = write_each(copy, tasks, out, settings)
-        assert [outcome.result["size"] for outcome in outcomes] == [task.log.stat().st_size for task in tasks]
+        outcomes = write_each(copy, outputs, out, settings)
+        assert [outcome.result["size"] for outcome in outcomes] == [log.stat().st_size for log in outputs]
         return [outcome.resumed for outcome in outcomes]
 
     with pytest.raises(KeyboardInterrupt):
-        write_each(interrupted, tasks, out, "same")
+        write_each(interrupted, outputs, out, "same")
     assert files_in(out) == [JOURNAL, "a.txt", "b.txt"]
     with (out / JOURNAL).open("a") as journal:
         journal.write('\n["c.txt", [')
     assert resumed() == [True, True, False, False]
-    tasks[0].log.write_text("a longer log")
-    tasks[3].output.unlink()
+    (tmp_path / "a.BIN").write_text("a longer log")
+    (out / "d.txt").unlink()
     assert resumed() == [False, True, True, False]
     write_text(tmp_path / "aircraft.toml", "")
     assert resumed() == [False] * 4
@@ -126,12 +128,12 @@ def test_a_cluster_finishes_though_a_worker_is_killed_halfway(cluster, tmp_path)
                 os._exit(1)
         return {"process": os.getpid()}
 
-    tasks = plan_outputs(logs_named(tmp_path, *(f"{k}.BIN" for k in range(10))), out, ".txt")
-    outcomes = write_each(job, tasks, out, None, Workers(scheduler=cluster.scheduler_address))
+    outputs = plan_outputs(logs_named(tmp_path, *(f"{k}.BIN" for k in range(10))), out, ".txt")
+    outcomes = write_each(job, outputs, out, None, Workers(scheduler=cluster.scheduler_address))
     assert killed.exists()
     assert all(outcome.error is None and outcome.result["process"] != os.getpid() for outcome in outcomes)
     assert files_in(out) == [JOURNAL, *(f"{k}.txt" for k in range(10))]
-    assert all(task.output.read_text() == task.log.name for task in tasks)
+    assert all(output.read_text() == log.name for log, output in outputs.items())
 
 
 def test_an_address_without_a_scheduler_is_refused(monkeypatch):

@@ -54,7 +54,7 @@ def test_the_standard_error_and_the_innovations_are_consistent():
         simulation = flown("30:0.3,150:0.9", seed=seed)
         result = detect_icing(simulation.flight, *MODELS)
         squares.append(np.mean((errors(result, simulation) / result["severity_std"][result["t"] > 20]) ** 2))
-        nis.append(result.summary()["mean_nis"])
+        nis.append(result.to_dict()["mean_nis"])
     # The NEES is below 1 because the filter allows for errors of thrust and drag that the simulator does not have.
     assert 0.03 < np.mean(squares) < 1.5
     assert 0.7 < np.mean(nis) < 1.4
