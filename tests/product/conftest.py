@@ -1,6 +1,7 @@
 import contextlib
 import shutil
 
+import click
 import pytest
 from click.testing import CliRunner
 
@@ -23,3 +24,17 @@ def fitted(after_first_fit, tmp_path):
     """The test's own copy of that folder, which is where `run` runs."""
     shutil.copytree(after_first_fit, tmp_path, dirs_exist_ok=True)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def commands():
+    """Every command and group, by the words that follow `sysid`."""
+    from sysid.cli.main import main
+
+    found, waiting = {}, [((), main)]
+    for path, command in waiting:
+        found[path] = command
+        if isinstance(command, click.Group):
+            context = click.Context(command)
+            waiting += [((*path, name), command.get_command(context, name)) for name in command.list_commands(context)]
+    return found

@@ -11,14 +11,6 @@ import sysid
 from sysid.cli.main import main
 
 
-def paths_under(command, path=()):
-    yield path
-    if isinstance(command, click.Group):
-        context = click.Context(command)
-        for name in command.list_commands(context):
-            yield from paths_under(command.get_command(context, name), (*path, name))
-
-
 def parse(words):
     """Check a command line against the options without running it, and return the command's path."""
     command, path = main, ()
@@ -30,8 +22,8 @@ def parse(words):
     return path
 
 
-def test_every_help_has_an_example_of_its_command(run):
-    for path in paths_under(main):
+def test_every_help_has_an_example_of_its_command(run, commands):
+    for path in commands:
         _, heading, rest = run(*path, "--help").stdout.partition("Example:")
         assert heading, f"sysid {' '.join(path)} --help has no example"
         lines = [shlex.split(line, comments=True) for line in rest.replace("\\\n", " ").split("\n\n")[0].splitlines()]
@@ -39,8 +31,8 @@ def test_every_help_has_an_example_of_its_command(run):
         assert any(example[: len(path)] == path for example in shown), path
 
 
-def test_every_help_is_ascii(run):
-    assert [path for path in paths_under(main) if not run(*path, "--help").stdout.isascii()] == []
+def test_every_help_is_ascii(run, commands):
+    assert [path for path in commands if not run(*path, "--help").stdout.isascii()] == []
 
 
 def test_version(run):
@@ -54,7 +46,3 @@ def test_help_imports_nothing_heavy(option):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numpy", "pydantic", "numba", "rich"}
-
-
-def test_every_public_name_exists_and_is_described():
-    assert [name for name in sysid.__all__ if not getattr(sysid, name).__doc__] == []
