@@ -49,7 +49,7 @@ def flags(commands):
     for path, command in commands.items():
         for option in (option for option in command.params if isinstance(option, click.Option)):
             for value in getattr(option.type, "choices", [""]):
-                yield from (" ".join([*path, flag, value]).strip() for flag in option.opts)
+                yield from (" ".join([*path, flag, value]).strip() for flag in option.opts + option.secondary_opts)
 
 
 def keys_in(value, path):
