@@ -20,6 +20,8 @@ AIR_DATA = (*FLOW, *WINDS)
 
 # Standard errors that stand where the flight has no turns to tell better.
 _PITOT_DOUBT, _BOOM_DOUBT, _HEADING_DOUBT = 0.04, 0.01, 0.05
+# How far a pitot's scale moves between flights when nothing has happened to it.
+_SCALE_CHANGE = 0.005
 # Seconds over which the steady wind, the crosswind gusts and the pitot's noise are averaged.
 _STEADY, _CROSSWIND, _PITOT_NOISE = 60.0, 3.0, 0.25
 _TURN = 3.0
@@ -56,7 +58,7 @@ def with_air_data(flight: Flight, aircraft: Aircraft) -> Flight:
 
 
 def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | None = None) -> AirData:
-    """`known_scale` is the pitot's scale from another flight. It is kept unless this one contradicts it."""
+    """`known_scale` is the pitot's scale from another flight. It is weighed in unless this one contradicts it."""
     vanes = has_vanes(flight, aircraft)
     doubt = _BOOM_DOUBT if vanes else _PITOT_DOUBT
     if not all(name in flight for name in ("psi", "vn", "ve", "vd")):
@@ -80,7 +82,8 @@ def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | N
     calibration = _calibrate(flight, ground, sensed, doubt)
     scale = abs(calibration.gain)
     if known_scale and abs(known_scale / scale - 1) < 3 * np.sqrt(2) * calibration.error:
-        calibration, scale = replace(calibration, gain=calibration.gain * known_scale / scale), known_scale
+        change = (known_scale / scale) ** (calibration.error**2 / (calibration.error**2 + _SCALE_CHANGE**2))
+        calibration, scale = replace(calibration, gain=calibration.gain * change), scale * change
     if given_angles:
         air = np.column_stack([scale * speed, angles, ground - scale * sensed])
     else:

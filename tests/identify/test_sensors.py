@@ -63,6 +63,16 @@ def test_wind_and_pitot_scale_in_gusts():
     assert 0.5 < rms(np.array(misses) / doubts) < 1.8
 
 
+def test_a_known_pitot_scale_counts_as_far_as_the_flight_leaves_doubt():
+    frame = wing(0)
+    turning = campaign_flight(frame).flight
+    own = estimate_air_data(turning, frame.aircraft)
+    known = own.pitot_scale * (1 + 2 * own.airspeed_error)
+    assert own.pitot_scale < estimate_air_data(turning, frame.aircraft, known).pitot_scale < known / 1.002
+    straight = cruise_flight(frame, turns=False, duration=60.0).flight
+    assert estimate_air_data(straight, frame.aircraft, 0.95).pitot_scale == pytest.approx(0.95, abs=0.002)
+
+
 def test_flow_angles_in_a_steady_wind_with_and_without_a_pitot():
     frame = wing(0)
     flown = campaign_flight(frame, speeds=(1.0,), repeats=3, turbulence=0.0)
