@@ -18,18 +18,23 @@ from sysid.filtering import states, steps
 from sysid.filtering.kalman import update
 from sysid.filtering.records import Record, record
 from sysid.filtering.states import GUST, OFFSET, SEVERITY, STATES, WIND, Beliefs
-from sysid.filtering.steps import FIRST_INPUT, FIRST_MEASUREMENT, GUST_Y, GUST_Z, MEASURED, SENSORS
+from sysid.filtering.steps import FIRST_INPUT, FIRST_MEASUREMENT, GUST_Y, GUST_Z, MEASURED
 
+# An innovation beyond this many standard deviations is given less weight.
 OUTLIER = 4.0
 _NUDGE = 1e-4
 _FLOW_TOLERANCE, _FLOW_ITERATIONS, _LARGEST_FLOW = 1e-7, 12, 1.0
-_CALM, _SETTLING = 2.0, 8.0
+# Seconds over which the step and the state are averaged for the slopes.
+_STEP_AVERAGING, _STATE_AVERAGING = 2.0, 8.0
 # The errors of each sensor's prediction are far from white: they follow the manoeuvres. So each step counts as if its
 # noise had this many times the variance. Without a pitot, ax has to tell of the airspeed too, and counts less still.
 _COLOUR, _BLIND_COLOUR = (4.0, 4.0, 4.0, 16.0, 8.0), 3.0
+# In a turn, a heading that is 1° off for a minute leaks into the implied ax as much as this share of the centripetal
+# acceleration would as noise.
+_TURN_AS_NOISE = 0.4
 _NOISE_MEMORY = 15.0
-_FIRST_NOISE = 25.0
-_FIRST_INTENSITY = 0.3
+# Until they are learnt, the sensors count as this many times their least variance, and the gusts as light, in m²/s³.
+_FIRST_NOISE, _FIRST_INTENSITY = 25.0, 0.3
 
 
 def new_workspace() -> Record:
@@ -49,14 +54,8 @@ def new_workspace() -> Record:
 @compiled
 def measure(beliefs: Beliefs, step: Array, x: Array, work: Record, y: Array) -> None:
     """Fill `y` with the measurements that the state `x` would give, and `work.results` with all of `motion`'s."""
-    plant, prior, inputs, out, unit, flow = (
-        beliefs.plant,
-        beliefs.prior,
-        work.inputs,
-        work.results,
-        work.unit,
-        work.flow,
-    )
+    plant, prior = beliefs.plant, beliefs.prior
+    inputs, out, unit, flow = work.inputs, work.results, work.unit, work.flow
     values, severity = plant.values, x[SEVERITY]
     for i in range(values.size):
         values[i] = prior.clean[i] + severity * prior.ice[i]
@@ -90,6 +89,7 @@ def measure(beliefs: Beliefs, step: Array, x: Array, work: Record, y: Array) -> 
 
     thrust = propeller_thrust(plant, inputs[equations.THROTTLE], airspeed, inputs[equations.RHO])
     thrust_error = x[states.THRUST_ERROR] * (thrust + inputs[equations.THRUST])
+    y[steps.AX_EXCESS] = x[states.AX_BIAS]
     y[steps.AX] = out[equations.AX] + thrust_error / plant.mass + x[states.AX_BIAS]
     y[steps.Q_DOT] = out[equations.Q]
     y[steps.PITOT] = airspeed / x[states.PITOT_SCALE]
@@ -115,7 +115,7 @@ def restart(beliefs: Beliefs, step: Array, x: Array, P: Array, noise: Array, wor
     x[WIND] = out[equations.VN] - level * math.cos(step[equations.PSI])
     x[WIND + 1] = out[equations.VE] - level * math.sin(step[equations.PSI])
     for m in range(MEASURED):
-        noise[m] = prior.quietest[m] * (_FIRST_NOISE if m < SENSORS else 1.0)
+        noise[m] = prior.quietest[m] * (_FIRST_NOISE if steps.PITOT <= m <= steps.AX else 1.0)
     noise[states.INTENSITY], noise[states.LAST_GUST], noise[states.SEEN] = _FIRST_INTENSITY, math.nan, 0.0
 
 
@@ -126,7 +126,7 @@ def calm_down(step: Array, elapsed: float, calm: Array) -> None:
     Slopes are taken there. At the step itself they would vary with the very gusts that disturb the measurements, and
     the filter would take that correlation for evidence of low airspeed and ice. A NaN `elapsed` starts afresh.
     """
-    kept = math.exp(-elapsed / _CALM)
+    kept = math.exp(-elapsed / _STEP_AVERAGING)
     for i in range(steps.COLUMNS):
         quick = equations.P <= i <= equations.R or 0 <= i - FIRST_INPUT <= equations.RUDDER or steps.AY <= i <= steps.AZ
         calm[i] = step[i] + kept * (calm[i] - step[i]) if quick and kept > 0 else step[i]
@@ -135,7 +135,7 @@ def calm_down(step: Array, elapsed: float, calm: Array) -> None:
 @compiled
 def settle(x: Array, seen: float, duration: float, settled: Array) -> None:
     """Move `settled` on to be `x` averaged over the last seconds, for the slopes likewise."""
-    gain = min(duration / min(duration + seen / 4, _SETTLING), 1.0)
+    gain = min(duration / min(duration + seen / 4, _STATE_AVERAGING), 1.0)
     for i in range(STATES):
         settled[i] = settled[i] + gain * (x[i] - settled[i]) if gain < 1 else x[i]
 
@@ -155,6 +155,7 @@ def prepare(beliefs: Beliefs, calm: Array, x: Array, noise: Array, elapsed: floa
         work.growth[i] = variance * (1 - work.decay[i] ** 2) + prior.walk[i] ** 2 * elapsed
     for m in range(MEASURED):
         work.R[m] = noise[m]
+    work.R[steps.AX_EXCESS] += (_TURN_AS_NOISE * calm[equations.R] * prior.airspeed) ** 2
 
     # The variance of a coefficient is rᵀΣr for its regressors r, so it grows away from where the model was fitted.
     measure(beliefs, calm, x, work, work.centre)
@@ -188,9 +189,11 @@ def linearise(beliefs: Beliefs, calm: Array, x: Array, count: int, work: Record)
     H = work.H
     measure(beliefs, calm, x, work, work.centre)
     for i in range(count):
-        if WIND <= i < WIND + 2:
+        if WIND <= i < WIND + 2:  # The horizontal wind acts just as the gusts do.
             for m in range(MEASURED):
                 H[m, i] = H[m, i - WIND + GUST]
+            continue
+        if i == states.ICE_RATE:  # It acts only through the prediction.
             continue
         kept = x[i]
         x[i] = kept + _NUDGE
@@ -211,13 +214,20 @@ def innovate(beliefs: Beliefs, step: Array, x: Array, with_pitot: bool | np.bool
 
 @compiled
 def absorb(prior: Record, x: Array, P: Array, work: Record) -> None:
-    """The Kalman correction, of which each state takes only its share `prior.learning`: a partial update.
+    """The Kalman correction. Of that from forces and moments, each state takes only its share `prior.learning`.
 
     The errors of drag, thrust and accelerometer look so nearly like ice that a full update would part them on the
-    strength of the model's smallest flaws. `P` remains the covariance of what is really done.
+    strength of the model's smallest flaws. The kinematic measurements have no such flaws, and count in full: they
+    teach the pitot's scale and the accelerometer's bias. `P` remains the covariance of what is really done.
     """
+    H, innovation, R, whitened, n = work.H, work.innovation, work.R, work.whitened, steps.Q_DOT
+    before = x.copy()
+    update(x, P, H[:n], innovation[:n], R[:n], whitened[:n], OUTLIER)
+    for m in range(n, MEASURED):
+        for i in range(STATES):
+            innovation[m] -= H[m, i] * (x[i] - before[i])
     before, P_before = x.copy(), P.copy()
-    update(x, P, work.H, work.innovation, work.R, work.whitened, OUTLIER)
+    update(x, P, H[n:], innovation[n:], R[n:], whitened[n:], OUTLIER)
     for i in range(STATES):
         x[i] += (1 - prior.learning[i]) * (before[i] - x[i])
         for j in range(STATES):
@@ -226,18 +236,17 @@ def absorb(prior: Record, x: Array, P: Array, work: Record) -> None:
 
 @compiled
 def learn_noise(prior: Record, duration: float, noise: Array, work: Record) -> None:
-    """Scale each sensor's noise until its innovation has 1 / `_COLOUR` of the variance
-    expected, and follow the turbulence.
+    """Scale each sensor's noise until its innovation has 1 / `_COLOUR` of the variance expected. Follow the gusts.
 
     Small eddies are alike in every direction, so the changes of the vertical gust tell of the horizontal ones.
     """
     noise[states.SEEN] += duration
     gain = min(duration / min(1.0 + noise[states.SEEN] / 4, _NOISE_MEMORY), 0.5)
     squares = count = 0.0
-    for m in range(SENSORS):
+    for m in range(steps.PITOT, steps.AX + 1):
         if not math.isnan(work.whitened[m]):
             blind = m == steps.AX and math.isnan(work.whitened[steps.PITOT])
-            square = _COLOUR[m] * (_BLIND_COLOUR if blind else 1.0) * work.whitened[m] ** 2
+            square = _COLOUR[m - steps.PITOT] * (_BLIND_COLOUR if blind else 1.0) * work.whitened[m] ** 2
             noise[m] = max(noise[m] * (1 + gain * (min(square, OUTLIER**2) - 1)), prior.quietest[m])
             squares, count = squares + square, count + 1
     work.nis = squares / count

@@ -86,6 +86,16 @@ def update(x: Array, P: Array, H: Array, innovation: Array, R: Array, whitened: 
     return likelihood
 
 
+@compiled
+def integrate(x: Array, P: Array, state: int, rate: int, elapsed: float) -> None:
+    """The prediction of one state that grows at the rate which another holds: F = I but for F[state, rate]."""
+    x[state] += elapsed * x[rate]
+    for i in range(len(P)):
+        P[state, i] += elapsed * P[rate, i]
+    for i in range(len(P)):
+        P[i, state] += elapsed * P[i, rate]
+
+
 def smooth(means: Array, covariances: Array, decays: Array, noises: Array) -> Array:
     """The Rauch-Tung-Striebel means of a filter that predicts with `relax`.
 

@@ -22,7 +22,18 @@ from sysid.filtering.air_filter import (
 from sysid.filtering.kalman import relax, smooth
 from sysid.filtering.records import Record
 from sysid.filtering.states import NOISES, SEEN, STATES, Beliefs, beliefs_of
-from sysid.filtering.steps import COLUMNS, FLYING, PHASE, TIME, Averager, air_velocity, missing_signals, samples_of
+from sysid.filtering.steps import (
+    COLUMNS,
+    FLYING,
+    PHASE,
+    TIME,
+    VELOCITY,
+    Averager,
+    attitude_of,
+    missing_signals,
+    samples_of,
+)
+from sysid.flight.air_data import AIR_DATA, body_velocity, flow_of
 from sysid.flight.flight import Flight, Origin
 from sysid.flight.rotations import rotation_matrix, to_body, to_earth
 from sysid.model import Model
@@ -39,8 +50,8 @@ def with_aided_air_data(flight: Flight, model: Model) -> Flight:
     Elsewhere, as just after launch or with flaps out, the flight keeps the air data that it had, if any.
     """
     samples = samples_of(flight)
-    causes = [f"it has no {name}." for name in dict.fromkeys(missing_signals(samples))]
-    if not all(name in flight for name in ("psi", "vn", "ve", "vd")):
+    causes = [f"it has no {name}." for name in missing_signals(samples)]
+    if not all(name in flight for name in VELOCITY):
         causes.append("gusts cannot be found without psi, vn, ve and vd. Leave out --model.")
     if not model.values.get("CL_alpha", 0.0) > 0:
         causes.append("the model has no positive CL_alpha, so lift says nothing of alpha. Use a longitudinal fit.")
@@ -61,13 +72,8 @@ def with_aided_air_data(flight: Flight, model: Model) -> Flight:
         for axis in range(3):
             wind[inside, axis] = np.interp(flight.t[inside], t - averager.duration / 2, gusts[rows, axis])
 
-    u, v, w = to_body(rotation_matrix(flight.stack("phi", "theta", "psi")), flight.stack("vn", "ve", "vd") - wind).T
-    found = {
-        "airspeed": np.sqrt(u * u + v * v + w * w),
-        "alpha": np.arctan2(w, u),
-        "beta": np.arctan2(v, np.hypot(u, w)),
-    }
-    found |= dict(zip(("wind_n", "wind_e", "wind_d"), wind.T, strict=True))
+    velocity = to_body(rotation_matrix(flight.stack("phi", "theta", "psi")), flight.stack("vn", "ve", "vd") - wind)
+    found = dict(zip(AIR_DATA, (*flow_of(velocity).T, *wind.T), strict=True))
     merged = {name: np.where(np.isnan(new), flight.signals.get(name, np.nan), new) for name, new in found.items()}
     origins = dict.fromkeys(found, Origin(_SOURCE, 1 / averager.duration))
     return replace(flight, signals={**flight.signals, **merged}, origins={**flight.origins, **origins})
@@ -82,8 +88,7 @@ def _smoothed_wind(beliefs: Beliefs, steps: Array, duration: float) -> Array:
         covariances, air = np.empty((len(rows), STATES, STATES)), np.empty((len(rows), 3))
         _filter(beliefs, rows, duration, work, means, covariances, decays, growths, units)
         _air_data(beliefs, rows, smooth(means, covariances, decays, growths), units, work, air)
-        attitude = rotation_matrix(rows[:, equations.PHI : equations.PSI + 1])
-        found = to_earth(attitude, rows[:, : equations.W + 1] - air_velocity(*air.T).T)
+        found = to_earth(attitude_of(rows), rows[:, : equations.W + 1] - body_velocity(air[:, 0], air[:, 1:]))
         wind[start : start + _PORTION] = found[start - first :][:_PORTION]
     return wind
 

@@ -18,8 +18,9 @@ from sysid.terms import COEFFICIENTS, FACTORS
 GUST, GUST_AHEAD, DRAG_SCATTER, MOMENT_SCATTER, QUICK_STATES = 0, 2, 3, 4, 5
 # The rest change over minutes. OFFSET is the error of CL, CD, Cm and CY. ICE_LIFT and ICE_MOMENT are how
 # far this ice differs from the model's. These and the scatters count in standard deviations, which vary in flight.
+# ICE_RATE is the severity's change in a second.
 WIND, OFFSET, OFFSETS = 5, 8, 4
-ICE_LIFT, ICE_MOMENT, PITOT_SCALE, THRUST_ERROR, AX_BIAS, SEVERITY, STATES = range(12, 19)
+ICE_LIFT, ICE_MOMENT, PITOT_SCALE, THRUST_ERROR, AX_BIAS, SEVERITY, ICE_RATE, STATES = range(12, 20)
 
 # The plant's values begin with the constant term of each coefficient, then CY_beta and CL_alpha.
 CL, CD, CM, SIDE_SLOPE, LIFT_SLOPE = 0, 1, 2, 6, 7
@@ -35,6 +36,8 @@ _LEAST_SIDE_FORCE = -0.03
 _GUST_LENGTH = 230.0
 # A gust of 1 m/s that lasts 2 s weighs on an average as much as this noise, in m/s, on each step of 0.1 s.
 _GUST_AS_NOISE = 6.0
+# Likewise in m/s² for the gravity that an error in pitch of 0.2°, lasting 5 s, leaks into the implied ax.
+_TILT_AS_NOISE = 0.3
 
 
 class Beliefs(NamedTuple):
@@ -45,7 +48,7 @@ class Beliefs(NamedTuple):
     keeps that spread, or, where `memory` is infinite, walks by `walk` in a second. `floor` is the least error of each
     coefficient, `scatter` that of CD and Cm, and `ice_doubt` the share by which ice may differ in lift. `quietest`
     bounds the learnt noise, and is NaN for a measurement that the model cannot predict. `learning` is the share of
-    its correction that each state takes.
+    the correction from forces and moments that each state takes.
     """
 
     plant: Plant
@@ -114,13 +117,16 @@ def _priors(model: Model, airspeed: float) -> dict[str, Array]:
     memory[ICE_LIFT] = memory[ICE_MOMENT] = 200.0
     known_scale = model.conditions.pitot_scale if model.conditions else None
     mean[PITOT_SCALE], walk[PITOT_SCALE] = known_scale or 1.0, 3e-4
+    # A pitot is zeroed anew at each start, so even a known scale moves by some per cent from flight to flight.
     spread[PITOT_SCALE] = (
-        math.hypot(0.02, model.conditions.airspeed_error) if model.conditions and known_scale else 0.04
+        math.hypot(0.03, model.conditions.airspeed_error) if model.conditions and known_scale else 0.04
     )
     # A battery's voltage sags through a flight.
     spread[THRUST_ERROR], memory[THRUST_ERROR] = 0.04, 2000.0
-    spread[AX_BIAS], memory[AX_BIAS] = 0.03, 1000.0
-    spread[SEVERITY], walk[SEVERITY] = 0.3, 0.015
+    spread[AX_BIAS], walk[AX_BIAS] = 0.1, 0.001
+    spread[SEVERITY], walk[SEVERITY] = 0.3, 0.008
+    # Ice grows steadily. A random walk alone would trail it, and blame the rest on thrust and airspeed.
+    spread[ICE_RATE], memory[ICE_RATE] = 0.015, 60.0
     learning = np.ones(STATES)
     learning[[OFFSET + CD, THRUST_ERROR, AX_BIAS, PITOT_SCALE]] = 0.15
     learning[[OFFSET + CL, OFFSET + CM, ICE_LIFT, ICE_MOMENT]] = 0.5
@@ -129,7 +135,7 @@ def _priors(model: Model, airspeed: float) -> dict[str, Array]:
 
 def _quietest(model: Model, airspeed: float) -> Array:
     """The least standard deviation of each measurement's mean over a step, and the least gusts, squared."""
-    least = np.array([0.005 * airspeed, 0.002, 0.002, 0.3, 0.05, _GUST_AS_NOISE, _GUST_AS_NOISE, 0.05])
+    least = np.array([_TILT_AS_NOISE, 0.005 * airspeed, 0.002, 0.002, 0.3, 0.05, _GUST_AS_NOISE, _GUST_AS_NOISE, 0.05])
     if not (model.values.get("Cm_alpha") and model.values.get("Cm_de")):
         least[steps.Q_DOT] = np.nan
     return least**2

@@ -10,20 +10,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from sysid.arrays import Array, Indices
-from sysid.constants import SEA_LEVEL_DENSITY
+from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
 from sysid.dynamics import equations
 from sysid.dynamics.servo import deflection
+from sysid.flight.air_data import body_velocity
 from sysid.flight.flight import Flight
 from sysid.flight.rotations import rotation_matrix, to_body
 from sysid.model import Model
 
 STEP = 0.1
 
-# The measurements, in the order that the filters take them. After the sensors come the gusts along the body's y and z
-# axes, which are "measured" to average zero.
-SENSED = ("pitot", "alpha", "beta", "q_dot", "ax")
-SENSORS = len(SENSED)
-PITOT, ALPHA, BETA, Q_DOT, AX, GUST_Y, GUST_Z, MEASURED = range(SENSORS + 3)
+# The measurements, in the order that the filters take them. `AX_EXCESS` is how far ax exceeds what the change of the
+# ground velocity implies. Then come the sensors, from `PITOT` to `AX`, and the gusts along the body's y and z axes,
+# which are "measured" to average zero. Those before `Q_DOT` are kinematic: they owe nothing to drag or thrust.
+AX_EXCESS, PITOT, ALPHA, BETA, Q_DOT, AX, GUST_Y, GUST_Z, MEASURED = range(9)
 
 FIRST_INPUT = equations.STATES
 FIRST_MEASUREMENT = FIRST_INPUT + equations.INPUTS
@@ -36,7 +36,7 @@ GROUND, GAP, UNMODELLED, FLYING = range(4)
 LAUNCH = 7.0
 
 _SURFACES = ("elevator", "aileron", "rudder")
-_VELOCITY = ("psi", "vn", "ve", "vd")
+VELOCITY = ("psi", "vn", "ve", "vd")
 _AIR = ("airspeed", "alpha", "beta")
 _NEEDED = ("t", "ax", "az", "q", "theta", "elevator")
 _ZERO_IF_ABSENT = ("ay", "p", "r", "phi", "aileron", "rudder", "throttle", "thrust")
@@ -57,21 +57,21 @@ def samples_of(flight: Flight) -> dict[str, Array]:
 
 def missing_signals(samples: Mapping[str, object]) -> list[str]:
     """The signals that a filter needs and `samples` lacks."""
-    moving = () if all(name in samples for name in _AIR) else _VELOCITY
+    moving = () if all(name in samples for name in _AIR) else VELOCITY
     return [name for name in (*_NEEDED, *moving) if name not in samples]
 
 
-def air_velocity(airspeed: Array, alpha: Array, beta: Array) -> Array:
-    """Its three components in body axes, as rows."""
-    return airspeed * np.array([np.cos(alpha) * np.cos(beta), np.sin(beta), np.sin(alpha) * np.cos(beta)])
+def attitude_of(steps: Array) -> Array:
+    """Each step's rotation matrix."""
+    return rotation_matrix(steps[:, equations.PHI : equations.PSI + 1])
 
 
 class Averager:
     """Takes samples at `rate` per second, in portions of any size, and keeps only what the next step needs."""
 
-    def __init__(self, model: Model, rate: float, step: float = STEP) -> None:
+    def __init__(self, model: Model, rate: float) -> None:
         self._model, self._dt = model, 1 / rate
-        self._count = max(round(step * rate), 1)
+        self._count = max(round(STEP * rate), 1)
         self.duration = self._count * self._dt
         self._memory = math.ceil((model.servo.delay + _SETTLED_AFTER_LAGS * model.servo.lag) * rate) + 2
         self._kept: dict[str, Array] = {}
@@ -80,7 +80,7 @@ class Averager:
 
     def extend(self, samples: Mapping[str, Array]) -> Array:
         """The steps that these samples complete, one a row."""
-        names = self._kept or [n for n in (*_NEEDED, *_ZERO_IF_ABSENT, *_VELOCITY, *_AIR, *_OTHERS) if n in samples]
+        names = self._kept or [n for n in (*_NEEDED, *_ZERO_IF_ABSENT, *VELOCITY, *_AIR, *_OTHERS) if n in samples]
         size, portion = len(samples["t"]), _STEPS_AT_ONCE * self._count
         whole = {name: samples[name] if name in samples else np.full(size, np.nan) for name in names}
         parts = [self._take({n: s[k : k + portion] for n, s in whole.items()}) for k in range(0, size, portion)]
@@ -114,14 +114,22 @@ class Averager:
                 signal = deflection(t - self._dt / 2, signal, model.servo.delay, model.servo.lag, t)
             steps[:, column] = signal[index] @ weights
         start, end = index[:, 0], index[:, -1]
-        for column, name in (*enumerate(SENSED, FIRST_MEASUREMENT), (AY, "ay"), (AZ, "az")):
-            if name == "q_dot":
-                steps[:, column] = (signals["q"][end] - signals["q"][start]) / self.duration
-            else:
-                steps[:, column] = signals[name][index] @ weights
+        measured = steps[:, FIRST_MEASUREMENT:]
+        for column, name in ((PITOT, "pitot"), (ALPHA, "alpha"), (BETA, "beta"), (AX, "ax")):
+            measured[:, column] = signals[name][index] @ weights
+        measured[:, Q_DOT] = (signals["q"][end] - signals["q"][start]) / self.duration
+        measured[:, AX_EXCESS] = measured[:, AX] - self._implied_ax(held, start, end, steps)
+        steps[:, AY], steps[:, AZ] = signals["ay"][index] @ weights, signals["az"][index] @ weights
         steps[:, TIME] = t[end]
         steps[:, PHASE] = self._phases(steps, signals, index)
         return steps
+
+    def _implied_ax(self, held: dict[str, Array], start: Indices, end: Indices, steps: Array) -> Array:
+        """The specific force ahead that the change of the ground velocity implies; NaN without that velocity."""
+        if not all(name in held for name in VELOCITY):
+            return np.full(len(steps), np.nan)
+        change = np.column_stack([held[name][end] - held[name][start] for name in VELOCITY[1:]])
+        return to_body(attitude_of(steps), change / self.duration - [0, 0, GRAVITY])[:, 0]
 
     def _complete(self, held: dict[str, Array]) -> dict[str, Array]:
         """The samples with what stands in for absent signals, and the velocity in body axes."""
@@ -132,11 +140,11 @@ class Averager:
         signals["rho"] = np.where(signals["rho"] > 0, signals["rho"], rho)
         if self._model.thrust or aircraft.propulsion:
             signals["thrust"] = zero
-        if all(name in held for name in _VELOCITY):
+        if all(name in held for name in VELOCITY):
             attitude = rotation_matrix(np.column_stack([signals[name] for name in ("phi", "theta", "psi")]))
-            velocity = to_body(attitude, np.column_stack([held[name] for name in _VELOCITY[1:]])).T
+            velocity = to_body(attitude, np.column_stack([held[name] for name in VELOCITY[1:]])).T
         else:
-            velocity = air_velocity(*(held[name] for name in _AIR))
+            velocity = body_velocity(held["airspeed"], np.column_stack([held["alpha"], held["beta"]])).T
             signals.setdefault("pitot", held["airspeed"])
         vanes = aircraft.air_data.flow_angles == "measured"
         for name, sensed in (("alpha", vanes), ("beta", vanes), ("pitot", aircraft.air_data.pitot)):

@@ -12,10 +12,12 @@ from sysid.icing import tracking
 _SIGMAS, _BLIND_SIGMAS, _CONFIRM = 2.5, 3.2, 1.0
 # Ice takes time to grow. What appears faster, such as a touchdown, has to last this many seconds.
 _GROWTH = 5.0
+# The alarm ends below this share of the threshold, so that it does not flicker around it.
 _CLEAR_SHARE = 0.6
 # No small wing flies on a lift coefficient above this: it is stalled, or on the ground.
 _STALL = 1.6
-_SUSPECT_PITOT = 1.0
+# Standard errors by which the pitot reads below the witness: enough to hold back an alarm, and to withdraw one.
+_SUSPECT_PITOT, _DISTRUSTED_PITOT = 0.5, 2.0
 _SHEDDING_TIME, _LEAST_SHEDDING = 3.0, 0.3
 _MISFIT_SIGMAS, _MISFIT_TIME, _LARGEST_SEVERITY = 4.0, 10.0, 3.0
 
@@ -73,14 +75,16 @@ class Alarm:
                 yield "shedding"
 
         # A pitot that begins to read low looks like drag. The witness, which never reads it, then has to agree.
-        doubt = 0.0 if self._pitot_fault else found[tracking.PITOT_DOUBT] / _SUSPECT_PITOT
-        doubted = doubt > 1 and found[tracking.WITNESS_ICE] < ice / 2
+        doubt = 0.0 if self._pitot_fault else found[tracking.PITOT_DOUBT]
+        doubted = doubt > _SUSPECT_PITOT and found[tracking.WITNESS_ICE] < ice / 2
         self._growing = self._growing + duration if ice > threshold / 2 and found[tracking.LIFT] < _STALL else 0.0
         sigmas = _SIGMAS if found[tracking.WITH_PITOT] == 1 else _BLIND_SIGMAS
         iced = ice > max(threshold, sigmas * std) and self._growing > _GROWTH and not doubted
-        if self.ice.flips(iced, ice < _CLEAR_SHARE * threshold or (doubted and doubt > 2), duration):
+        if self.ice.flips(iced, ice < _CLEAR_SHARE * threshold or (doubted and doubt > _DISTRUSTED_PITOT), duration):
             yield "onset" if self.ice.on else "clearing"
 
         strain = max(found[tracking.STRAIN], -ice / max(std, 0.05), _MISFIT_SIGMAS * ice / _LARGEST_SEVERITY)
-        if self.misfit.flips(strain > _MISFIT_SIGMAS and abs(doubt) < 2, strain < _MISFIT_SIGMAS - 1, duration):
+        if self.misfit.flips(
+            strain > _MISFIT_SIGMAS and abs(doubt) < _DISTRUSTED_PITOT, strain < _MISFIT_SIGMAS - 1, duration
+        ):
             yield "misfit" if self.misfit.on else "misfit-end"

@@ -16,8 +16,8 @@ from sysid.filtering.kalman import relax, update
 from sysid.filtering.records import Record
 from sysid.filtering.states import QUICK_STATES, SEVERITY, STATES, Beliefs
 
-# ε of thesis eq. 3.44: the weight that the leader leaves to the rest.
-BUFFER = 1e-4
+# ε of thesis eq. 3.44: the weight that the leader leaves to the rest. The smaller it is, the later the level follows.
+BUFFER = 1e-2
 
 
 class Bank(NamedTuple):
@@ -53,14 +53,14 @@ def reweigh(log_weights: Array) -> int:
             leader = n
     best = log_weights[leader]
     for n in range(count):
+        # While two filters share the lead the rule is idle, and the others would sink beyond recall.
+        log_weights[n] = max(log_weights[n], best + math.log(BUFFER**2))
         total += math.exp(log_weights[n] - best)
     excess = 1 / total - (1 - BUFFER)
     for n in range(count):
         log_weights[n] -= best + math.log(total)
         if excess > 0:
             log_weights[n] = math.log(math.exp(log_weights[n]) + (-excess if n == leader else excess / (count - 1)))
-        # While two filters share the lead the rule is idle, and the others would sink beyond recall.
-        log_weights[n] = max(log_weights[n], math.log(BUFFER**2))
     return leader
 
 

@@ -18,6 +18,7 @@ _MEASURED_DOUBT, _TYPICAL_DOUBT = 0.03, 0.15
 # The aircraft answers slow gusts, which biases what their mean says of the airspeed. Ice needs a true airspeed more
 # than a true zero of α, so that mean counts this many times less than it does for the air data.
 _GUST_DISCOUNT = 6.0
+# The share of the clean drag by which an iced model has to exceed it.
 _LEAST_CHANGE = 0.1
 _ICED_REMEDY = "Fit an iced flight of the same aircraft with --baseline, or leave the iced model out."
 # Ice and payloads add mass, but do not change the wing.

@@ -13,7 +13,7 @@ from sysid.arrays import Array
 from sysid.constants import GRAVITY
 from sysid.dynamics import equations
 from sysid.filtering import steps
-from sysid.flight.rotations import rotation_matrix, to_body
+from sysid.flight.rotations import to_body
 from sysid.icing import tracking
 
 # The observer passes the noise of the velocity on to the drag, which is therefore averaged over these seconds.
@@ -85,7 +85,7 @@ class SuperTwisting:
 
 def _observed(rows: Array, wind: Array) -> tuple[Array, Array]:
     """V + iα, and its rate without added drag or pitch rate: eq. 52 with the measured load factor, in any attitude."""
-    attitude = rotation_matrix(rows[:, equations.PHI : equations.PSI + 1])
+    attitude = steps.attitude_of(rows)
     u, v, w = (rows[:, : equations.W + 1] - to_body(attitude, wind)).T
     force = rows[:, [steps.COLUMNS + tracking.CLEAN_AX, steps.AY, steps.AZ]] + GRAVITY * attitude[:, 2]
     speed, p, r = np.sqrt(u * u + v * v + w * w), rows[:, equations.P], rows[:, equations.R]

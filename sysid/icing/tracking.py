@@ -24,7 +24,7 @@ from sysid.filtering.air_filter import (
     restart,
     settle,
 )
-from sysid.filtering.kalman import relax
+from sysid.filtering.kalman import integrate, relax
 from sysid.filtering.records import Record, record
 from sysid.filtering.states import OFFSET, PITOT_SCALE, SEVERITY, STATES, Beliefs
 from sysid.filtering.unscented import transform
@@ -32,9 +32,11 @@ from sysid.icing import pitot
 from sysid.icing.bank import Bank, restart_bank, step_bank
 from sysid.icing.pitot import judge_pitot
 from sysid.icing.strong_tracking import fade
+from sysid.icing.zero import learn_zero
 
 EXTENDED, UNSCENTED, STRONG_TRACKING = range(3)
-TRACKER, WITNESS = range(2)
+# The witness steps first, so that the tracker knows whether to read the pitot.
+WITNESS, TRACKER = range(2)
 
 # The columns of the findings; the bank's weights follow them. `STRAIN` is the slow error furthest from its prior, in
 # standard deviations; `PITOT_DOUBT` how far, in those, the pitot reads below the witness; `CLEAN_AX` the ax without
@@ -43,15 +45,19 @@ AGE, ICE, ICE_STD, WITNESS_ICE, LEVEL, DELTA_CD, NIS, STRAIN, LIFT, PITOT_FAULT,
 ICE_DRAG, DRAG_GAIN, CLEAN_AX, WIND_N, WIND_E, WIND_D, WITH_PITOT, FINDINGS = range(11, 19)
 
 # The tracker is reopened when the bank's level is this much further from it than the nearest level can be.
-_JUMP = 0.15
-# Without a pitot, growing ice must be free to explain a change, or the airspeed takes the blame and keeps it.
-_BLIND_WALK = 2.5
-_MOMENTUM, _FASTEST_WALK = 0.6, 0.07
+# Ice leaves at once but does not come at once, so a higher level has to last `_RISE` seconds.
+_JUMP, _RISE = 0.15, 2.0
+# How far the severity may walk in a second while no filter sees it, as in a gap or with flaps out.
+_UNSEEN_WALK = 0.015
+# After a gap of this many seconds the filters start again.
 _LONGEST_GAP = 60.0
 
 
 def new_filters() -> Record:
-    """What is remembered between steps. `x`, `P` and `noise` have a row for the tracker and one for the witness."""
+    """What is remembered between steps. `x`, `P` and `noise` have a row for the witness and one for the tracker.
+
+    `risen` is the seconds for which the bank's level has stood far above the tracker.
+    """
     return record(
         x=np.zeros((2, STATES)),
         settled=np.zeros((2, STATES)),
@@ -59,6 +65,7 @@ def new_filters() -> Record:
         noise=np.zeros((2, states.NOISES)),
         verdict=np.zeros(pitot.VERDICT),
         calm=np.zeros(steps.COLUMNS),
+        risen=0.0,
         delta_cd=0.0,
         ice_drag=0.0,
         last_step=math.nan,
@@ -75,37 +82,49 @@ def _restart(beliefs: Beliefs, step: Array, filters: Record, bank: Bank, work: R
     for i in range(pitot.VERDICT):
         filters.verdict[i] = 0.0
     filters.verdict[pitot.MISMATCH_STD] = 1.0
-    filters.last_step = step[steps.TIME]
+    filters.last_step, filters.risen = step[steps.TIME], 0.0
 
 
 @compiled
-def _loosen(x: Array, settled: Array, factor: float, duration: float, work: Record) -> None:
-    """Let the severity walk `factor` times as fast, and faster still while it is on the move.
-
-    A steady ramp is very unlikely for a random walk. The throttle rises with the ice, so the filter would rather blame
-    a part of it on errors in thrust and airspeed.
-    """
-    moving = _MOMENTUM * (x[SEVERITY] - settled[SEVERITY])
-    work.growth[SEVERITY] = factor**2 * work.growth[SEVERITY] + min(abs(moving), _FASTEST_WALK) ** 2 * duration
-
-
-@compiled
-def _hear_witness(beliefs: Beliefs, step: Array, filters: Record, bank: Bank, duration: float, work: Record) -> None:
-    calm, x, P, noise = filters.calm[:], filters.x[WITNESS], filters.P[WITNESS], filters.noise[WITNESS]
-    settled = filters.settled[WITNESS]
+def _predict(beliefs: Beliefs, step: Array, filters: Record, n: int, duration: float, work: Record) -> None:
+    """Bring the tracker or the witness up to this step."""
+    x, P, noise, settled = filters.x[n], filters.P[n], filters.noise[n], filters.settled[n]
+    elapsed = step[steps.TIME] - filters.last_step
     settle(x, noise[states.SEEN], duration, settled)
-    prepare(beliefs, calm, settled, noise, step[steps.TIME] - filters.last_step, work)
-    _loosen(x, settled, _BLIND_WALK, duration, work)
+    prepare(beliefs, filters.calm[:], settled, noise, elapsed, work)
     relax(x, P, work.decay, work.growth)
-    innovate(beliefs, step, x, np.bool_(False), work)
-    linearise(beliefs, calm, settled, len(P), work)
-    filters.fading[WITNESS] = fade(x, P, filters.fading[WITNESS], work)
-    absorb(beliefs.prior, x, P, work)
-    learn_noise(beliefs.prior, duration, noise, work)
+    # The ice may not have gone on growing through a gap, so a gap only widens the estimate.
+    integrate(x, P, SEVERITY, states.ICE_RATE, min(elapsed, duration))
+    P[SEVERITY, SEVERITY] += _UNSEEN_WALK**2 * max(elapsed - duration, 0.0)
+    learn_zero(x, P, noise[states.SEEN], duration)
 
+
+@compiled
+def _correct(
+    beliefs: Beliefs, step: Array, filters: Record, n: int, kind: int, with_pitot: bool, duration: float, work: Record
+) -> None:
+    """Let the tracker or the witness take this step's measurements."""
+    x, P, calm, settled = filters.x[n], filters.P[n], filters.calm[:], filters.settled[n]
+    innovate(beliefs, step, x, with_pitot, work)
+    if kind == EXTENDED:
+        linearise(beliefs, calm, settled, len(P), work)
+    else:
+        transform(beliefs, calm, settled, P, work)
+    # Without a pitot, the airspeed would take the blame for a jump of the ice, and keep it.
+    if kind == STRONG_TRACKING or not with_pitot:
+        filters.fading[n] = fade(x, P, filters.fading[n], work)
+    absorb(beliefs.prior, x, P, work)
+    learn_noise(beliefs.prior, duration, filters.noise[n], work)
+
+
+@compiled
+def _hear_witness(step: Array, filters: Record, bank: Bank, duration: float, work: Record) -> None:
+    """Judge the pitot by what the witness has just left in `work`."""
+    x, P, settled = filters.x[WITNESS], filters.P[WITNESS], filters.settled[WITNESS]
     tracker, tracker_P = filters.x[TRACKER], filters.P[TRACKER]
     expected, slopes = work.predicted[steps.PITOT], work.H[steps.PITOT]
     variance = tracker_P[PITOT_SCALE, PITOT_SCALE]
+    # The airspeed's doubt comes from the gusts and the wind, which are the states before `OFFSET`.
     for i in range(OFFSET):
         for j in range(OFFSET):
             variance += slopes[i] * P[i, j] * slopes[j] / expected**2
@@ -122,32 +141,19 @@ def _hear_witness(beliefs: Beliefs, step: Array, filters: Record, bank: Bank, du
 
 
 @compiled
-def _follow(
-    beliefs: Beliefs, step: Array, filters: Record, bank: Bank, kind: int, duration: float, work: Record
+def _hear_bank(
+    beliefs: Beliefs, step: Array, filters: Record, bank: Bank, with_pitot: bool, duration: float, work: Record
 ) -> None:
-    calm, x, P, noise = filters.calm[:], filters.x[TRACKER], filters.P[TRACKER], filters.noise[TRACKER]
-    settled = filters.settled[TRACKER]
-    settle(x, noise[states.SEEN], duration, settled)
-    with_pitot = not (filters.verdict[pitot.FAULT] or math.isnan(step[steps.FIRST_MEASUREMENT + steps.PITOT]))
-    prepare(beliefs, calm, settled, noise, step[steps.TIME] - filters.last_step, work)
-    _loosen(x, settled, 1.0 if with_pitot else _BLIND_WALK, duration, work)
-    relax(x, P, work.decay, work.growth)
-    if bank.levels.size:
-        jump = bank.levels[step_bank(beliefs, step, calm, bank, x, settled, with_pitot, work)] - min(
-            max(x[SEVERITY], 0.0), 1.0
-        )
-        if abs(jump) > bank.levels[1] / 2 + _JUMP:
-            for n in range(2):
-                filters.P[n, SEVERITY, SEVERITY] += jump**2
-    innovate(beliefs, step, x, with_pitot, work)
-    if kind == EXTENDED:
-        linearise(beliefs, calm, settled, len(P), work)
-    else:
-        transform(beliefs, calm, settled, P, work)
-    if kind == STRONG_TRACKING:
-        filters.fading[TRACKER] = fade(x, P, filters.fading[TRACKER], work)
-    absorb(beliefs.prior, x, P, work)
-    learn_noise(beliefs.prior, duration, noise, work)
+    """Step the bank, and reopen both filters if its level has jumped away from the tracker."""
+    x = filters.x[TRACKER]
+    leader = step_bank(beliefs, step, filters.calm[:], bank, x, filters.settled[TRACKER], with_pitot, work)
+    jump = bank.levels[leader] - min(max(x[SEVERITY], 0.0), 1.0)
+    far = bank.levels[1] / 2 + _JUMP
+    filters.risen = filters.risen + duration if jump > far else 0.0
+    if jump < -far or filters.risen > _RISE:
+        filters.risen = 0.0
+        for n in range(2):
+            filters.P[n, SEVERITY, SEVERITY] += jump**2
 
 
 @compiled
@@ -177,13 +183,13 @@ def _write_state(beliefs: Beliefs, filters: Record, bank: Bank, unseen: float, f
     x, verdict = filters.x[TRACKER], filters.verdict
     found[AGE] = filters.noise[TRACKER, states.SEEN]
     found[ICE], found[WITNESS_ICE] = x[SEVERITY], filters.x[WITNESS, SEVERITY]
-    found[ICE_STD] = math.sqrt(filters.P[TRACKER, SEVERITY, SEVERITY] + beliefs.prior.walk[SEVERITY] ** 2 * unseen)
+    found[ICE_STD] = math.sqrt(filters.P[TRACKER, SEVERITY, SEVERITY] + _UNSEEN_WALK**2 * unseen)
     found[PITOT_FAULT] = verdict[pitot.FAULT]
     found[PITOT_DOUBT] = -verdict[pitot.MISMATCH] / verdict[pitot.MISMATCH_STD]
     found[STRAIN] = 0.0
     for i in range(states.ICE_LIFT, SEVERITY):
         found[STRAIN] = max(found[STRAIN], abs(x[i] - beliefs.prior.start[i]) / beliefs.prior.spread[i])
-    for i in range(OFFSET, OFFSET + 3):
+    for i in range(OFFSET + states.CL, OFFSET + states.CM + 1):
         found[STRAIN] = max(found[STRAIN], abs(x[i]))
     heaviest = -math.inf
     for n in range(bank.levels.size):
@@ -218,8 +224,15 @@ def track(
             if math.isnan(unseen):
                 _restart(beliefs, step, filters, bank, work)
             calm_down(step, unseen, filters.calm[:])
-            _hear_witness(beliefs, step, filters, bank, duration, work)
-            _follow(beliefs, step, filters, bank, kind, duration, work)
+            for n in range(2):
+                failed = filters.verdict[pitot.FAULT] or math.isnan(step[steps.FIRST_MEASUREMENT + steps.PITOT])
+                with_pitot = n == TRACKER and not failed
+                _predict(beliefs, step, filters, n, duration, work)
+                if n == TRACKER and bank.levels.size:
+                    _hear_bank(beliefs, step, filters, bank, with_pitot, duration, work)
+                _correct(beliefs, step, filters, n, kind if n == TRACKER else EXTENDED, with_pitot, duration, work)
+                if n == WITNESS:
+                    _hear_witness(step, filters, bank, duration, work)
             _write_step(beliefs, step, filters.x[TRACKER], work, found)
             _write_state(beliefs, filters, bank, 0.0, found)
             filters.delta_cd, filters.ice_drag = found[DELTA_CD], found[ICE_DRAG]

@@ -6,7 +6,7 @@ from filterpy.kalman import KalmanFilter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sysid.filtering.kalman import predict, relax, smooth, update
+from sysid.filtering.kalman import integrate, predict, relax, smooth, update
 
 
 def random_covariance(rng, n):
@@ -36,6 +36,15 @@ def test_a_step_equals_filterpys_on_the_measurements_present(n, m, seed):
     assert likelihood == pytest.approx(peer.log_likelihood)
     assert np.nansum(whitened**2) == pytest.approx(peer.mahalanobis**2)
     assert np.array_equal(np.isnan(whitened), ~present)
+
+
+def test_integrating_a_rate_is_the_prediction_with_that_transition():
+    x, P, F = np.array([1.0, 2.0, 3.0]), random_covariance(np.random.default_rng(0), 3), np.eye(3)
+    F[0, 2] = 0.5
+    expected = F @ P @ F.T
+    integrate(x, P, 0, 2, 0.5)
+    np.testing.assert_allclose(x, [2.5, 2.0, 3.0])
+    np.testing.assert_allclose(P, expected)
 
 
 def test_an_outlier_moves_the_estimate_no_further_than_one_at_the_limit():

@@ -66,6 +66,36 @@ def test_severity_passes_one_and_a_flight_may_begin_iced():
     assert kinds(result) == ["onset"]
 
 
+@pytest.mark.parametrize("bias", [-0.25, 0.25])
+def test_an_accelerometers_bias_is_not_ice(bias):
+    # The flight begins iced, so only the ground velocity can show the bias. It is worth 0.2 of severity or more.
+    flight = flown("0.75").flight
+    result = detect_icing(changed(flight, ax=flight["ax"] + bias), *MODELS)
+    assert result["severity"][600:].mean() == pytest.approx(0.75, abs=0.06)
+
+
+@pytest.mark.parametrize("scale", [0.96, 1.04])
+def test_a_pitot_that_is_some_per_cent_off_does_not_shift_the_severity(scale):
+    simulation = flown(sensors=replace(AUTOPILOT_LOG, pitot_scale=scale))
+    assert rms(errors(detect_icing(simulation.flight, *MODELS), simulation)) < 0.035
+
+
+def test_growing_ice_is_not_trailed():
+    assert abs(errors(detect_icing(flown().flight, *MODELS), flown())[350:800].mean()) < 0.02
+
+
+@pytest.mark.parametrize(("icing", "duration", "last"), [("0.3", 150.0, 0.3), ("0:0,900:0.3", 900.0, 0.29)])
+def test_ice_from_the_start_or_growing_slowly_is_not_taken_for_the_zero(icing, duration, last):
+    result = detect_icing(flown(icing, duration).flight, *MODELS)
+    assert result["severity"][-600:].mean() == pytest.approx(last, abs=0.05)
+
+
+def test_a_jolt_of_drag_does_not_reopen_the_severity():
+    flight = flown(None).flight
+    result = detect_icing(changed(flight, ax=flight["ax"] - 1.5 * (np.abs(flight.t - 80) < 0.25)), *MODELS)
+    assert np.nanmax(result["severity"]) < 0.15
+
+
 def test_the_clean_model_alone_gives_the_added_drag_and_an_alarm():
     result = detect_icing(flown().flight, FRAME.clean)
     alpha, change = (

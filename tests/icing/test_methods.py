@@ -16,7 +16,7 @@ def test_no_weight_saturates_whatever_the_likelihoods(likelihoods):
     log_weights = np.array(likelihoods)
     assert reweigh(log_weights) == np.argmax(likelihoods)
     assert np.exp(log_weights).sum() == pytest.approx(1, abs=1e-6)
-    assert BUFFER**2 / 2 < np.exp(log_weights).min() <= np.exp(log_weights).max() <= 1 - BUFFER + 1e-9
+    assert BUFFER**2 / len(likelihoods) < np.exp(log_weights).min() <= np.exp(log_weights).max() <= 1 - BUFFER + 1e-9
 
 
 def test_the_leaders_excess_is_shared_equally():
