@@ -8,6 +8,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.filtering.air_filter import new_workspace
+from sysid.filtering.states import SEVERITY
 from sysid.filtering.steps import TIME, Averager, missing_signals
 from sysid.flight.flight import DEFAULT_RATE
 from sysid.icing import tracking
@@ -24,6 +25,8 @@ _FILTERS = {
     "stukf": tracking.STRONG_TRACKING,
     "super-twisting": tracking.EXTENDED,
 }
+# With neither a bank nor a fading factor to reopen it, the severity has to walk this fast to follow a shedding.
+_UNAIDED_WALK = 0.025
 MOST_LEVELS = 21
 # Seconds for which the filters run before anything is reported.
 SETTLING = 5.0
@@ -63,6 +66,8 @@ class IcingDetector:
         self._averager, self._kind, self._threshold = Averager(clean, rate), _FILTERS[method], threshold
         self._filters, self._work = tracking.new_filters(), new_workspace()
         self._bank = new_bank(levels if method == "mmae" else 0)
+        if not self._bank.levels.size and self._kind != tracking.STRONG_TRACKING:
+            self._beliefs.prior.walk[SEVERITY] = _UNAIDED_WALK
         self._observer = SuperTwisting(self._averager.duration) if method == "super-twisting" else None
         self._alarm = Alarm(threshold, self._averager.duration)
         self._checked = False
