@@ -1,7 +1,8 @@
 """The bank of five against the same model and data in filterpy, in processor time.
 
 filterpy takes the model as Python functions, so the peer runs the source of sysid's own, uncompiled. A second row gives
-it sysid's compiled model, which leaves only filterpy's algebra and the calls. Both must find our weights.
+it sysid's compiled model, which leaves only filterpy's algebra and the calls. Both must find our weights,
+which differ only after an innovation beyond 4σ, since filterpy gives that no less weight.
 """
 
 import time

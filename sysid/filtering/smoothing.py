@@ -25,9 +25,9 @@ from sysid.filtering.states import NOISES, SEEN, STATES, Beliefs, beliefs_of
 from sysid.filtering.steps import (
     COLUMNS,
     FLYING,
+    NAVIGATION,
     PHASE,
     TIME,
-    VELOCITY,
     Averager,
     attitude_of,
     missing_signals,
@@ -38,6 +38,7 @@ from sysid.flight.flight import Flight, Origin
 from sysid.flight.rotations import rotation_matrix, to_body, to_earth
 from sysid.model import Model
 from sysid.problems import InputError
+from sysid.signals import ANGLES, VELOCITIES
 
 # Ten minutes are smoothed at once, so memory does not grow with the flight; the slow states see this much overlap.
 _PORTION, _OVERLAP = 6000, 1200
@@ -51,7 +52,7 @@ def with_aided_air_data(flight: Flight, model: Model) -> Flight:
     """
     samples = samples_of(flight)
     causes = [f"it has no {name}." for name in missing_signals(samples)]
-    if not all(name in flight for name in VELOCITY):
+    if not all(name in flight for name in NAVIGATION):
         causes.append("gusts cannot be found without psi, vn, ve and vd. Leave out --model.")
     if not model.values.get("CL_alpha", 0.0) > 0:
         causes.append("the model has no positive CL_alpha, so lift says nothing of alpha. Use a longitudinal fit.")
@@ -72,7 +73,7 @@ def with_aided_air_data(flight: Flight, model: Model) -> Flight:
         for axis in range(3):
             wind[inside, axis] = np.interp(flight.t[inside], t - averager.duration / 2, gusts[rows, axis])
 
-    velocity = to_body(rotation_matrix(flight.stack("phi", "theta", "psi")), flight.stack("vn", "ve", "vd") - wind)
+    velocity = to_body(rotation_matrix(flight.stack(*ANGLES)), flight.stack(*VELOCITIES) - wind)
     found = dict(zip(AIR_DATA, (*flow_of(velocity).T, *wind.T), strict=True))
     merged = {name: np.where(np.isnan(new), flight.signals.get(name, np.nan), new) for name, new in found.items()}
     origins = dict.fromkeys(found, Origin(_SOURCE, 1 / averager.duration))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sysid.aircraft_properties import speed_at_lift
 from sysid.arrays import Array
-from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
 from sysid.dynamics.plant import Plant, plant_with_ice
 from sysid.filtering import steps
 from sysid.filtering.records import Record, record
-from sysid.model import Derivative, Model
+from sysid.model import Derivative, Model, density_of
 from sysid.terms import COEFFICIENTS, FACTORS
 
 # The horizontal gusts and the scatter of drag and pitching moment change within seconds; a filter may hold these alone.
@@ -55,18 +55,16 @@ class Beliefs(NamedTuple):
     prior: Record
 
 
-def usual_airspeed(model: Model) -> float:
+def _usual_airspeed(model: Model) -> float:
     """The speed at which the model was fitted, else that of a usual cruise lift."""
     if model.conditions:
         return model.conditions.airspeed[1]
-    return math.sqrt(2 * model.aircraft.mass * GRAVITY / (SEA_LEVEL_DENSITY * model.aircraft.area * _CRUISE_LIFT))
+    return speed_at_lift(model.aircraft, _CRUISE_LIFT, density_of(model))
 
 
 def cruise_drag(model: Model, like: Model) -> float:
     """The drag coefficient of `model` at the α at which `like` cruises."""
-    values, aircraft = model.values, like.aircraft
-    rho = like.conditions.air_density if like.conditions else SEA_LEVEL_DENSITY
-    lift = 2 * aircraft.mass * GRAVITY / (rho * aircraft.area * usual_airspeed(like) ** 2)
+    values, lift = model.values, (speed_at_lift(like.aircraft, 1.0, density_of(like)) / _usual_airspeed(like)) ** 2
     alpha = (lift - like.values.get("CL_0", 0.0)) / like.values["CL_alpha"]
     return sum(values.get(f"CD_{term}", 0.0) * alpha**n for n, term in enumerate(("0", "alpha", "alpha2", "alpha3")))
 
@@ -80,7 +78,7 @@ def beliefs_of(clean: Model, iced: Model, ice_doubt: float = 0.0) -> Beliefs:
     side = {} if sided else {"CY_beta": Derivative(value=_TYPICAL_SIDE_FORCE)}
     clean_set, iced_set = (m.model_copy(update={"derivatives": zeros | m.derivatives | side}) for m in (clean, iced))
     plant, ice = plant_with_ice(clean_set, iced_set)
-    names, values, airspeed = list(clean_set.derivatives), clean_set.values, usual_airspeed(clean)
+    names, values, airspeed = list(clean_set.derivatives), clean_set.values, _usual_airspeed(clean)
     drag, stiffness = max(cruise_drag(clean, clean), 0.01), max(abs(values.get("Cm_alpha", 0.0)), 0.1)
     seen = clean.conditions.coefficient_scatter if clean.conditions else {}
     # Between two flights the trim and the sensors' alignment move by about half a degree.

@@ -10,13 +10,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from sysid.arrays import Array, Indices
-from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
+from sysid.constants import GRAVITY
 from sysid.dynamics import equations
 from sysid.dynamics.servo import deflection
 from sysid.flight.air_data import body_velocity
 from sysid.flight.flight import Flight
 from sysid.flight.rotations import rotation_matrix, to_body
-from sysid.model import Model
+from sysid.model import Model, density_of
+from sysid.signals import ANGLES, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, SURFACES, VELOCITIES
 
 STEP = 0.1
 
@@ -35,11 +36,9 @@ GROUND, GAP, UNMODELLED, FLYING = range(4)
 # A launch by hand, bungee or catapult obeys no aerodynamics for its first seconds.
 LAUNCH = 7.0
 
-_SURFACES = ("elevator", "aileron", "rudder")
-VELOCITY = ("psi", "vn", "ve", "vd")
-_AIR = ("airspeed", "alpha", "beta")
-_NEEDED = ("t", "ax", "az", "q", "theta", "elevator")
-_ZERO_IF_ABSENT = ("ay", "p", "r", "phi", "aileron", "rudder", "throttle", "thrust")
+NAVIGATION = ("psi", *VELOCITIES)
+_NEEDED = ("t", *LONGITUDINAL_SIGNALS)
+_ZERO_IF_ABSENT = (*LATERAL_SIGNALS, "rudder", "throttle", "thrust")
 _OTHERS = ("pitot", "rho", "airborne", "usable")
 _SETTLED_AFTER_LAGS = 25
 _STEPS_AT_ONCE = 4000
@@ -57,7 +56,7 @@ def samples_of(flight: Flight) -> dict[str, Array]:
 
 def missing_signals(samples: Mapping[str, object]) -> list[str]:
     """The signals that a filter needs and `samples` lacks."""
-    moving = () if all(name in samples for name in _AIR) else VELOCITY
+    moving = () if all(name in samples for name in FLOW) else NAVIGATION
     return [name for name in (*_NEEDED, *moving) if name not in samples]
 
 
@@ -80,7 +79,7 @@ class Averager:
 
     def extend(self, samples: Mapping[str, Array]) -> Array:
         """The steps that these samples complete, one a row."""
-        names = self._kept or [n for n in (*_NEEDED, *_ZERO_IF_ABSENT, *VELOCITY, *_AIR, *_OTHERS) if n in samples]
+        names = self._kept or [n for n in (*_NEEDED, *_ZERO_IF_ABSENT, *NAVIGATION, *FLOW, *_OTHERS) if n in samples]
         size, portion = len(samples["t"]), _STEPS_AT_ONCE * self._count
         whole = {name: samples[name] if name in samples else np.full(size, np.nan) for name in names}
         parts = [self._take({n: s[k : k + portion] for n, s in whole.items()}) for k in range(0, size, portion)]
@@ -105,11 +104,11 @@ class Averager:
         for column, name in enumerate(("u", "v", "w", "p", "q", "r")):
             steps[:, column] = signals[name][index] @ weights
         # Euler angles cannot be averaged across their wrap; they only turn the wind into the body.
-        for column, name in enumerate(("phi", "theta", "psi"), equations.PHI):
+        for column, name in enumerate(ANGLES, equations.PHI):
             steps[:, column] = signals[name][index[:, self._count // 2]]
-        for column, name in enumerate((*_SURFACES, "throttle", "thrust", "rho"), FIRST_INPUT):
+        for column, name in enumerate((*SURFACES, "throttle", "thrust", "rho"), FIRST_INPUT):
             signal = signals[name]
-            if name in _SURFACES and not model.aircraft.controls.measured:
+            if name in SURFACES and not model.aircraft.controls.measured:
                 # A command changed, on average, half a sample before it was seen.
                 signal = deflection(t - self._dt / 2, signal, model.servo.delay, model.servo.lag, t)
             steps[:, column] = signal[index] @ weights
@@ -126,23 +125,23 @@ class Averager:
 
     def _implied_ax(self, held: dict[str, Array], start: Indices, end: Indices, steps: Array) -> Array:
         """The specific force ahead that the change of the ground velocity implies; NaN without that velocity."""
-        if not all(name in held for name in VELOCITY):
+        if not all(name in held for name in NAVIGATION):
             return np.full(len(steps), np.nan)
-        change = np.column_stack([held[name][end] - held[name][start] for name in VELOCITY[1:]])
+        change = np.column_stack([held[name][end] - held[name][start] for name in VELOCITIES])
         return to_body(attitude_of(steps), change / self.duration - [0, 0, GRAVITY])[:, 0]
 
     def _complete(self, held: dict[str, Array]) -> dict[str, Array]:
         """The samples with what stands in for absent signals, and the velocity in body axes."""
-        aircraft, conditions, zero = self._model.aircraft, self._model.conditions, np.zeros(len(held["t"]))
-        rho = aircraft.air_density or (conditions.air_density if conditions else SEA_LEVEL_DENSITY)
+        aircraft, zero = self._model.aircraft, np.zeros(len(held["t"]))
+        rho = aircraft.air_density or density_of(self._model)
         signals = dict.fromkeys((*_ZERO_IF_ABSENT, "psi"), zero) | {"rho": zero + rho, "airborne": zero + 1} | held
         signals.setdefault("usable", signals["airborne"])
         signals["rho"] = np.where(signals["rho"] > 0, signals["rho"], rho)
         if self._model.thrust or aircraft.propulsion:
             signals["thrust"] = zero
-        if all(name in held for name in VELOCITY):
-            attitude = rotation_matrix(np.column_stack([signals[name] for name in ("phi", "theta", "psi")]))
-            velocity = to_body(attitude, np.column_stack([held[name] for name in VELOCITY[1:]])).T
+        if all(name in held for name in NAVIGATION):
+            attitude = rotation_matrix(np.column_stack([signals[name] for name in ANGLES]))
+            velocity = to_body(attitude, np.column_stack([held[name] for name in VELOCITIES])).T
         else:
             velocity = body_velocity(held["airspeed"], np.column_stack([held["alpha"], held["beta"]])).T
             signals.setdefault("pitot", held["airspeed"])
