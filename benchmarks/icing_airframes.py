@@ -45,10 +45,10 @@ def fly(frame: Airframe, seed: int, sensors: Sensors, **options: object) -> Flig
 
 
 def fitted_models(frame: Airframe, seed: int, sensors: Callable[[], Sensors]) -> tuple[Model, Model]:
-    tests = campaign(frame.clean, [0.9 * frame.airspeed, 1.15 * frame.airspeed], 2)
-    clean = fit([fly(frame, seed, sensors(), tests=tests, turbulence=0.3, icing=NO_ICE)], frame.aircraft).model
+    runs = campaign(frame.clean, [0.9 * frame.airspeed, 1.15 * frame.airspeed], 2)
+    clean = fit([fly(frame, seed, sensors(), plan=runs, turbulence=0.3, icing=NO_ICE)], frame.aircraft).model
     return clean, fit(
-        [fly(frame, seed + 1, sensors(), tests=tests, turbulence=0.3)], frame.aircraft, baseline=clean
+        [fly(frame, seed + 1, sensors(), plan=runs, turbulence=0.3)], frame.aircraft, baseline=clean
     ).model
 
 

@@ -53,7 +53,7 @@ def unscented_run(seed: int) -> dict[tuple[str, float, str, str], float]:
     for cloud, length in CLOUDS.items():
         icing = Icing.encounter(cloud, 30.0).shed(length + 90)
         for gust in GUSTS:
-            options = {"turns": False, "turbulence": gust, "sensors": Sensors(vane_noise=0.002), "height": 300.0}
+            options = {"turns": False, "turbulence": gust, "sensors": Sensors(vane_noise=0.002)}
             flown = simulate(
                 frame.clean,
                 iced=frame.iced,

@@ -70,4 +70,6 @@ def over_seeds(job: Callable[[int], dict[Any, float]], seeds: range, workers: Wo
         if outcome.error:
             print(f"run {outcome.item} failed: {outcome.error}")
     results = [outcome.result for outcome in outcomes if outcome.result]
+    if not results:
+        raise SystemExit("No run succeeded.")
     return {key: np.array([result[key] for result in results]) for key in results[0]}
