@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from sysid.documents import Number, Positive, Schema, checked, read_toml
+from sysid.documents import Number, Positive, Schema, checked, read_typed_toml
 from sysid.files import PathLike
 from sysid.problems import InputError
 from sysid.signals import UNITS
@@ -18,6 +18,8 @@ def _within_reason(value: float) -> float:
         raise ValueError("no aircraft has such a value")
     return value
 
+
+FORMAT_VERSION = 1
 
 Vector = tuple[Number, Number, Number]
 Size = Annotated[Positive, AfterValidator(_within_reason)]
@@ -184,7 +186,7 @@ class Aircraft(Schema):
 
 def load_aircraft(path: PathLike) -> Aircraft:
     """Read an aircraft file. Raises `InputError`, naming every key at fault."""
-    return checked(Aircraft, read_toml(path), path)
+    return checked(Aircraft, read_typed_toml(path, FORMAT_VERSION), path)
 
 
 def find_aircraft_file(log: PathLike) -> Path:

@@ -78,6 +78,16 @@ def check_version(found: object, path: object, newest: int) -> None:
         raise InputError.about(path, f"its format version, {found}, is newer than this sysid reads. Upgrade sysid.")
 
 
+def read_typed_toml(path: PathLike, newest: int) -> dict[str, Any]:
+    """A file that people type, less its `version`, which they may leave out if it is 1."""
+    content = read_toml(path)
+    version = content.pop("version", 1)
+    check_version(version, path, newest)
+    if version not in range(1, newest + 1):
+        raise InputError.about(path, f"'version' is that of the file's format. Write version = {newest}.")
+    return content
+
+
 def toml_value(value: object) -> str:
     """JSON's numbers, lists and strings are TOML's too, but for the delete character and escaped surrogates."""
     return readable(json.dumps(value, ensure_ascii=False)).replace("\x7f", r"\u007f")

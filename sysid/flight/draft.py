@@ -21,6 +21,7 @@ _CLEARLY_TURNED_DEG = 8.0
 
 _AIRFRAME = """\
 # The aircraft, in SI units. A line that starts with # is not read: remove the # and put in your own value.
+version = 1   # of this file's format
 name = {name}
 
 # These three are needed.

@@ -4,10 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sysid.documents import NonNegative, Number, Positive, Schema, checked, read_toml
+from sysid.documents import NonNegative, Number, Positive, Schema, checked, read_typed_toml
 from sysid.files import PathLike
 from sysid.wording import listed
 
+FORMAT_VERSION = 1
 SENSOR_LIMIT, SECTION_LIMIT = 500, 100
 # Nu = 0.029 Re^0.8 Pr^0.43 over the probe's length: eq. 8 of the paper named in docs/pitot-icing.md.
 REYNOLDS_POWER = 0.8
@@ -79,4 +80,4 @@ class Probe(Schema):
 
 def load_probe(path: PathLike) -> Probe:
     """Read a probe file. Raises `InputError`, naming every key at fault."""
-    return checked(Probe, read_toml(path), path)
+    return checked(Probe, read_typed_toml(path, FORMAT_VERSION), path)
