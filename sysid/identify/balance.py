@@ -58,7 +58,7 @@ class Balance:
         self._plant, self._fit_thrust = plant, fit_thrust
         self._speed = np.linalg.norm(states[:, :3], axis=1)
         self._rows_a_second = 1 / (_SPACING * records[0].pace)
-        self._coefficients, self._variables = observe(plant, self._states, self._inputs, self._accelerations)
+        _, self._variables = observe(plant, self._states, self._inputs, self._accelerations)
 
     def fit_drag(self, values: Mapping[str, float], prior: Prior, airspeed_scale: float = 1.0) -> DragFit:
         """The drag that goes with the lift derivatives in `values`, were the airspeed `airspeed_scale` times larger."""
