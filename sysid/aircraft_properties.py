@@ -51,6 +51,11 @@ def speed_at_lift(aircraft: Aircraft, lift_coefficient: float, rho: float) -> fl
     return math.sqrt(2 * aircraft.mass * GRAVITY / (rho * aircraft.area * lift_coefficient))
 
 
+def lift_at_speed(aircraft: Aircraft, airspeed: float, rho: float) -> float:
+    """The lift coefficient that carries the weight at this airspeed."""
+    return (speed_at_lift(aircraft, 1.0, rho) / airspeed) ** 2
+
+
 def differences(one: Aircraft, other: Aircraft, tolerances: Mapping[str, float] = _SAME_GEOMETRY) -> str:
     """The sizes that show these to be two aircraft, as in `span 2.1 and 1.8`; empty if there are none."""
     sizes = {key: (getattr(one, key), getattr(other, key)) for key in tolerances}

@@ -4,12 +4,13 @@ ACCELERATIONS = ("ax", "ay", "az")
 RATES = ("p", "q", "r")
 ANGLES = ("phi", "theta", "psi")
 VELOCITIES = ("vn", "ve", "vd")
+NAVIGATION = ("psi", *VELOCITIES)
 SURFACES = ("elevator", "aileron", "rudder")
 CONTROLS = (*SURFACES, "throttle")
 FLOW = ("airspeed", "alpha", "beta")
 WINDS = ("wind_n", "wind_e", "wind_d")
 
-# What a fit of each axis needs, besides either the ground velocity and heading or `FLOW`.
+# What a fit of each axis needs, besides either `NAVIGATION` or `FLOW`.
 LONGITUDINAL_SIGNALS = ("ax", "az", "q", "theta", "elevator")
 LATERAL_SIGNALS = ("ay", "p", "r", "phi", "aileron")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sysid.aircraft import Aircraft
-from sysid.aircraft_properties import is_tailless, speed_at_lift, travel_of
+from sysid.aircraft_properties import is_tailless, lift_at_speed, travel_of
 from sysid.design import cautions
 from sysid.design.aiming import aimed_runs
 from sysid.design.bands import Contributions, contributions, identifiable_bands
@@ -163,7 +163,7 @@ def _at_another_speed(envelope: Envelope, share: float, runs: list[Run]) -> list
     if model.conditions:
         speed = float(np.clip(speed, model.conditions.airspeed[0], model.conditions.airspeed[2]))
     speed = round(speed, 1)
-    lift = (speed_at_lift(model.aircraft, 1.0, level.rho) / speed) ** 2
+    lift = lift_at_speed(model.aircraft, speed, level.rho)
     change = speed / level.airspeed - 1
     if change / (share - 1) < 0.4 or abs(change) > 0.25 or (change < 0 and lift > _SLOW_LIFT_COEFFICIENT):
         return []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft_properties import speed_at_lift, travel_of
+from sysid.aircraft_properties import lift_at_speed, speed_at_lift, travel_of
 from sysid.arrays import Array
 from sysid.constants import SEA_LEVEL_DENSITY
 from sysid.dynamics import equations as eq
@@ -129,7 +129,7 @@ def inputs_of(model: Model, level: Trim) -> tuple[str, ...]:
 
 def _attempt(model: Model, airspeed: float, rho: float) -> tuple[Trim | None, list[str]]:
     """The balance, if there is one, and what is wrong with it."""
-    lift_coefficient = (speed_at_lift(model.aircraft, 1.0, rho) / airspeed) ** 2
+    lift_coefficient = lift_at_speed(model.aircraft, airspeed, rho)
     if lift_coefficient > LARGEST_LIFT_COEFFICIENT:
         return None, [f"it would need a lift coefficient of {lift_coefficient:.3g}, beyond the stall"]
     axes = axes_of(model)

@@ -25,7 +25,6 @@ from sysid.filtering.states import NOISES, SEEN, STATES, Beliefs, beliefs_of
 from sysid.filtering.steps import (
     COLUMNS,
     FLYING,
-    NAVIGATION,
     PHASE,
     TIME,
     Averager,
@@ -38,7 +37,7 @@ from sysid.flight.flight import Flight, Origin
 from sysid.flight.rotations import rotation_matrix, to_body, to_earth
 from sysid.model import Model
 from sysid.problems import InputError
-from sysid.signals import ANGLES, VELOCITIES
+from sysid.signals import ANGLES, NAVIGATION, VELOCITIES
 
 # Ten minutes are smoothed at once, so memory does not grow with the flight; the slow states see this much overlap.
 _PORTION, _OVERLAP = 6000, 1200

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.aircraft_properties import speed_at_lift
+from sysid.aircraft_properties import lift_at_speed, speed_at_lift
 from sysid.arrays import Array
 from sysid.dynamics.plant import Plant, plant_with_ice
 from sysid.filtering import steps
@@ -64,7 +64,7 @@ def _usual_airspeed(model: Model) -> float:
 
 def cruise_drag(model: Model, like: Model) -> float:
     """The drag coefficient of `model` at the α at which `like` cruises."""
-    values, lift = model.values, (speed_at_lift(like.aircraft, 1.0, density_of(like)) / _usual_airspeed(like)) ** 2
+    values, lift = model.values, lift_at_speed(like.aircraft, _usual_airspeed(like), density_of(like))
     alpha = (lift - like.values.get("CL_0", 0.0)) / like.values["CL_alpha"]
     return sum(values.get(f"CD_{term}", 0.0) * alpha**n for n, term in enumerate(("0", "alpha", "alpha2", "alpha3")))
 

@@ -17,7 +17,7 @@ from sysid.flight.air_data import body_velocity
 from sysid.flight.flight import Flight
 from sysid.flight.rotations import rotation_matrix, to_body
 from sysid.model import Model, density_of
-from sysid.signals import ANGLES, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, SURFACES, VELOCITIES
+from sysid.signals import ANGLES, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, NAVIGATION, SURFACES, VELOCITIES
 
 STEP = 0.1
 
@@ -36,7 +36,6 @@ GROUND, GAP, UNMODELLED, FLYING = range(4)
 # A launch by hand, bungee or catapult obeys no aerodynamics for its first seconds.
 LAUNCH = 7.0
 
-NAVIGATION = ("psi", *VELOCITIES)
 _NEEDED = ("t", *LONGITUDINAL_SIGNALS)
 _ZERO_IF_ABSENT = (*LATERAL_SIGNALS, "rudder", "throttle", "thrust")
 _OTHERS = ("pitot", "rho", "airborne", "usable")

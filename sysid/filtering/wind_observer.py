@@ -11,7 +11,7 @@ from sysid.flight.air_data import flow_of, with_signals
 from sysid.flight.flight import Flight
 from sysid.flight.rotations import rotation_matrix, to_body
 from sysid.problems import InputError
-from sysid.signals import ANGLES, VELOCITIES
+from sysid.signals import ANGLES, NAVIGATION, VELOCITIES
 
 # Thesis eq. 3.28, for wind north, east, down and the pitot's scale, at 40 Hz; the measurement's variance is 1.
 _INITIAL_VARIANCE = np.array([1e-2, 1e-2, 1e-6, 1e-4])
@@ -20,7 +20,7 @@ _DRIFT_PER_SECOND = 40 * np.array([1e-3, 1e-3, 1e-6, 1e-8])
 
 def with_observed_air_data(flight: Flight) -> Flight:
     """The flight with the observer's wind, airspeed, α and β. It needs turns to converge, and leaves β poor."""
-    if missing := [name for name in ("pitot", "psi", "vn", "ve", "vd") if name not in flight]:
+    if missing := [name for name in ("pitot", *NAVIGATION) if name not in flight]:
         cause = f"the wind observer needs {', '.join(missing)}. Use the whole-flight estimate, which is the default."
         raise InputError.about(flight.name, cause)
     attitude = rotation_matrix(flight.stack(*ANGLES))

@@ -14,7 +14,7 @@ from sysid.arrays import Array
 from sysid.flight.flight import Flight, Origin
 from sysid.flight.rotations import rotation_matrix, to_body, to_earth
 from sysid.flight.smoothing import block_means, gaussian_sum, smoothed
-from sysid.signals import ANGLES, FLOW, VELOCITIES, WINDS
+from sysid.signals import ANGLES, FLOW, NAVIGATION, VELOCITIES, WINDS
 
 AIR_DATA = (*FLOW, *WINDS)
 
@@ -61,7 +61,7 @@ def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | N
     """`known_scale` is the pitot's scale from another flight. It is weighed in unless this one contradicts it."""
     vanes = has_vanes(flight, aircraft)
     doubt = _BOOM_DOUBT if vanes else _PITOT_DOUBT
-    if not all(name in flight for name in ("psi", "vn", "ve", "vd")):
+    if not all(name in flight for name in NAVIGATION):
         return AirData(flight, 1.0, doubt, 1.0)
 
     attitude = flight.stack(*ANGLES)

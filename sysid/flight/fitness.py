@@ -7,12 +7,11 @@ import numpy as np
 from sysid.aircraft import Aircraft
 from sysid.aircraft_properties import calibrations
 from sysid.flight.flight import Flight
-from sysid.signals import ACCELERATIONS, ANGLES, FLOW, LATERAL_SIGNALS, RATES, VELOCITIES
+from sysid.signals import ACCELERATIONS, ANGLES, FLOW, LATERAL_SIGNALS, NAVIGATION, RATES, VELOCITIES
 from sysid.sources.recording import Recording
 from sysid.wording import quoted
 
 _MOTION = (*ACCELERATIONS, *RATES, "phi", "theta", "elevator", "aileron")
-_NAVIGATION = ("psi", *VELOCITIES)
 _LATERAL = (*LATERAL_SIGNALS, "psi", "ve", "beta")
 _GROUPS = {
     "accelerations": ACCELERATIONS,
@@ -47,7 +46,7 @@ def _missing_signals(present: Container[str], longitudinal_will_do: bool) -> lis
     """The needed signals that are not there. A table may leave out the lateral ones, for a fit in pitch alone."""
     navigation, air, motion = (
         [name for name in names if name not in present and not (longitudinal_will_do and name in _LATERAL)]
-        for names in (_NAVIGATION, FLOW, _MOTION)
+        for names in (NAVIGATION, FLOW, _MOTION)
     )
     return motion + (navigation if air else [])
 

@@ -13,7 +13,7 @@ from sysid.constants import GRAVITY
 from sysid.flight.flight import Flight
 from sysid.flight.rotations import body_rates, rotation_matrix, to_body
 from sysid.flight.smoothing import gaussian_sum, rate_of_change
-from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
+from sysid.signals import ACCELERATIONS, ANGLES, NAVIGATION, RATES, VELOCITIES
 
 _SMOOTHING = 0.1
 _LARGEST_SKEW, _FILTER_DELAY, _LONG_ENOUGH = 0.2, 0.04, 20.0
@@ -51,7 +51,7 @@ def check_consistency(flight: Flight, flying: Mask) -> Consistency:
     gyro_bias, attitude_skew, rate_mismatch = _bias_and_skew(flight, gyros, rates, flying, _GYRO_BIAS)
 
     force_bias, velocity_skew, force_mismatch, accelerometer_skew = np.zeros(3), 0.0, 0.0, 0.0
-    if all(name in flight for name in (*VELOCITIES, "psi")):
+    if all(name in flight for name in NAVIGATION):
         attitude = rotation_matrix(advanced(flight.stack(*ANGLES), attitude_skew / flight.dt))
         implied = to_body(attitude, rate_of_change(flight.stack(*VELOCITIES), flight.dt) - [0, 0, GRAVITY])
         force_bias, velocity_skew, force_mismatch = _bias_and_skew(flight, forces, implied, flying, _ACCELEROMETER_BIAS)

@@ -7,7 +7,7 @@ from sysid.arrays import Array, Indices
 from sysid.formats.log import Damage, Log
 from sysid.formats.table import Table, time_fault
 from sysid.problems import InputError, Notice
-from sysid.signals import UNITS
+from sysid.signals import NAVIGATION, UNITS
 from sysid.sources.recording import Mounting, Recording, Series
 from sysid.sources.table_plausibility import implausible_units, speed_of
 
@@ -140,5 +140,5 @@ def _absence(name: str, sources: dict[str, Column]) -> str:
     if name in sources:
         return f"column '{sources[name].name}' is empty, and {name} is needed. Fill it in."
     remedy = f'Add it, or name the column that holds it in the aircraft file: [columns] {name} = "...".'
-    instead = " Measured airspeed, alpha and beta will do instead." if name in ("psi", "vn", "ve", "vd") else ""
+    instead = " Measured airspeed, alpha and beta will do instead." if name in NAVIGATION else ""
     return f"there is no column '{name}'. {remedy}{instead}"
