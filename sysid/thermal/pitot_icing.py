@@ -3,7 +3,7 @@
 import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,11 @@ _AVERAGING = 30.0
 # A thermocouple's offset, which no averaging removes, is taken as this share of its noise.
 _OFFSET = 0.2
 _MISFIT = 1.3
+
+
+class Spell(NamedTuple):
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,11 @@ class PitotIcing:
     _readings: Array = field(repr=False)
 
     @property
-    def events(self) -> list[tuple[float, float]]:
+    def events(self) -> list[Spell]:
         """The start and end of each spell of ice."""
         spells = stretches(filled_forward(self.iced) == 1)
         first = np.isfinite(self.iced).argmax()
-        return [(float(self.t[max(spell.start, first)]), float(self.t[spell.stop - 1])) for spell in spells]
+        return [Spell(float(self.t[max(spell.start, first)]), float(self.t[spell.stop - 1])) for spell in spells]
 
     @property
     def decided(self) -> bool:
@@ -71,7 +76,7 @@ class PitotIcing:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "events": [{"start": start, "end": end} for start, end in self.events],
+            "events": [spell._asdict() for spell in self.events],
             "decided": self.decided,
             "separable": self.separable,
             "airspeed": round(float(np.nanmedian(self.airspeed)), 3),
