@@ -8,19 +8,19 @@ from functools import partial
 import numpy as np
 from jsbsim_flights import jsbsim_flight
 
-from sysid.aircraft import Aircraft
-from sysid.dynamics.plant import build_plant
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.handbook import standard_terms
+from sysid.aircraft.terms import COEFFICIENTS, KEY_DERIVATIVES, by_coefficient
 from sysid.filtering.wind_observer import with_observed_air_data
-from sysid.fleet import Workers, run_each
-from sysid.flight.air_data import body_velocity
+from sysid.fleet.running import Workers, run_each
 from sysid.flight.flight import Flight
-from sysid.flight.maneuvers import find_maneuvers
-from sysid.identify.coefficients import observe, regressors
+from sysid.flight.maneuvers.finding import find_maneuvers
+from sysid.identify.equation_error.coefficients import observe, regressors
 from sysid.identify.fitting import fit
-from sysid.identify.handbook import standard_terms
+from sysid.physics.plant import build_plant
+from sysid.physics.rotations import body_velocity
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.sensors import Sensors
-from sysid.terms import COEFFICIENTS, KEY_DERIVATIVES, by_coefficient
 
 
 @dataclass(frozen=True)

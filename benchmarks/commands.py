@@ -16,11 +16,11 @@ import numpy as np
 from measuring import best, peak_memory, seconds, sysid_command
 from pymavlink import DFReader
 
-from sysid.model import Model
+from sysid.aircraft.model import Model
+from sysid.common.samples import copy_samples
 from sysid.sample_logs.make import ENCOUNTER, true_models
 from sysid.sample_logs.make_ardupilot import records_of
 from sysid.sample_logs.make_onboard import RATE, onboard
-from sysid.samples import copy_samples
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate
 from sysid.simulation.sensors import Simulation

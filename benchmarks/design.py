@@ -8,16 +8,16 @@ import time
 
 import numpy as np
 
+from sysid.aircraft.model import Model
+from sysid.aircraft.terms import KEY_DERIVATIVES, airspeed_power
 from sysid.design.envelope import Envelope
 from sysid.design.plan import Run, load_plan
 from sysid.design.planning import Design, design_inputs
 from sysid.identify.fitting import fit
-from sysid.model import Model
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.flying import simulate
 from sysid.simulation.route import along_racetrack
 from sysid.simulation.sensors import Sensors
-from sysid.terms import KEY_DERIVATIVES, airspeed_power
 
 
 def flight_time(runs: list[Run]) -> float:

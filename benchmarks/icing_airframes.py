@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 from icing_scores import Scored, over_seeds, study_options
 
-from sysid.aircraft import AirDataSensors
+from sysid.aircraft.aircraft import AirDataSensors
+from sysid.aircraft.model import Model
 from sysid.filtering.states import cruise_drag
 from sysid.flight.flight import Flight
 from sysid.icing.detection import detect_icing
 from sysid.identify.fitting import fit
-from sysid.model import Model
 from sysid.simulation.airframes import Airframe, random_airframe
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.fleet import Workers, run_each
+from sysid.common.arrays import Array
+from sysid.fleet.running import Workers, run_each
 from sysid.icing.detection import IcingResult
 from sysid.simulation.ice import Icing
 

@@ -14,8 +14,8 @@ import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 from measuring import best
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 from sysid.filtering import air_filter, states, steps
 from sysid.filtering.records import Record
 from sysid.filtering.states import QUICK_STATES, SEVERITY, Beliefs

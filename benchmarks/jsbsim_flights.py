@@ -11,16 +11,16 @@ from contextlib import contextmanager
 import jsbsim
 import numpy as np
 
-from sysid.aircraft_properties import travel_of
-from sysid.constants import FOOT, FRAME, POUND_FORCE, SLUG_PER_CUBIC_FOOT
+from sysid.aircraft.model import Model
+from sysid.aircraft.properties import travel_of
+from sysid.common.constants import FOOT, FRAME, POUND_FORCE, SLUG_PER_CUBIC_FOOT
+from sysid.common.signals import SURFACES
 from sysid.design.plan import Run
-from sysid.dynamics import equations as eq
-from sysid.dynamics.response import respond
-from sysid.dynamics.trim import Trim, surfaces_of, trim
 from sysid.export.exporting import export_model
 from sysid.flight.flight import DEFAULT_RATE, Steps
-from sysid.model import Model
-from sysid.signals import SURFACES
+from sysid.physics import equations as eq
+from sysid.physics.response import respond
+from sysid.physics.trim import Trim, surfaces_of, trim
 from sysid.simulation.airframes import Airframe, random_airframe
 from sysid.simulation.autopilot import SEEN, design_autopilot, steer
 from sysid.simulation.campaign import campaign

@@ -15,18 +15,18 @@ import aeroid
 import numpy as np
 from measuring import best
 
-from sysid.dynamics import equations as eq
-from sysid.dynamics.plant import build_plant
-from sysid.dynamics.trim import surfaces_of, trim
+from sysid.aircraft.model import Model
+from sysid.aircraft.terms import KEY_DERIVATIVES
+from sysid.common.signals import CONTROLS
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.identify.fitting import fit
-from sysid.model import Model
-from sysid.signals import CONTROLS
+from sysid.physics import equations as eq
+from sysid.physics.plant import build_plant
+from sysid.physics.trim import surfaces_of, trim
 from sysid.simulation.airframes import Airframe, random_airframe
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate
 from sysid.simulation.sensors import Sensors
-from sysid.terms import KEY_DERIVATIVES
 
 SENSORS = Sensors(gyro_bias=0.0, accelerometer_bias=0.0, vane_noise=0.004)
 STATES = ("u", "v", "w", "p", "q", "r", "phi", "theta", "psi")

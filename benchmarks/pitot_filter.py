@@ -15,11 +15,11 @@ import pandas as pd
 from filterpy.kalman import KalmanFilter
 from measuring import best
 
-from sysid.thermal.conduction import mesh_of
-from sysid.thermal.pitot_icing import detect_pitot_icing
-from sysid.thermal.probe import Air, Probe, Section, Tip
-from sysid.thermal.probe_filter import track
-from sysid.thermal.probe_simulation import simulate_probe
+from sysid.thermal.pitot.conduction import mesh_of
+from sysid.thermal.pitot.detection import detect_pitot_icing
+from sysid.thermal.pitot.probe import Air, Probe, Section, Tip
+from sysid.thermal.pitot.probe_filter import track
+from sysid.thermal.pitot.probe_simulation import simulate_probe
 
 LENGTH, DURATION, RATE, SETTLED = 0.15, 600, 10, 60
 

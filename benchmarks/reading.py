@@ -20,11 +20,11 @@ import numpy as np
 from measuring import best, peak_memory, sysid_command
 
 import sysid.sample_logs
-from sysid.aircraft import load_aircraft
+from sysid.aircraft.aircraft import load_aircraft
 from sysid.flight.loading import load_flight
 from sysid.formats.content import open_content
 from sysid.formats.crc import crc16, crc_tables
-from sysid.formats.dataflash import read_dataflash
+from sysid.formats.dataflash.binary import read_dataflash
 from sysid.formats.lsf import read_lsf
 
 SAMPLES = Path(sysid.sample_logs.__file__).parent

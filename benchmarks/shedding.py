@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sysid.thermal.shedding import detect_shedding
-from sysid.thermal.training import fit_shedding, score_of
-from sysid.thermal.wing_model import METHODS
-from sysid.thermal.wing_simulation import Heating, Skin, simulate_deicing
+from sysid.thermal.shedding.detection import detect_shedding
+from sysid.thermal.shedding.training import fit_shedding, score_of
+from sysid.thermal.shedding.wing_model import METHODS
+from sysid.thermal.shedding.wing_simulation import Heating, Skin, simulate_deicing
 
 TRAINING_RUNS, TEST_RUNS = 4, 8
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 from measuring import best
 
-from sysid.flight.maneuvers import find_maneuvers
-from sysid.flight.storage import save_flight
-from sysid.formats.table import read_table
+from sysid.flight.maneuvers.finding import find_maneuvers
+from sysid.flight.storage.storing import save_flight
+from sysid.formats.table.reading import read_table
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate

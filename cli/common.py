@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.problems import InputError
+from sysid.common.problems import InputError
 
 from . import terminal
 
 if TYPE_CHECKING:
-    from sysid.aircraft import Aircraft
-    from sysid.model import Model
+    from sysid.aircraft.aircraft import Aircraft
+    from sysid.aircraft.model import Model
 
 # Paths are not checked here: a missing file is an unusable input (exit 1), not wrong usage (exit 2).
 PATH = click.Path(path_type=Path, readable=False)
@@ -47,7 +47,7 @@ def guarded(run: Callable[..., None]) -> Callable[..., None]:
 
 
 def open_aircraft(path: Path | None) -> "Aircraft | None":
-    from sysid.aircraft import load_aircraft
+    from sysid.aircraft.aircraft import load_aircraft
 
     if path is None:
         return None
@@ -58,7 +58,7 @@ def open_aircraft(path: Path | None) -> "Aircraft | None":
 
 def aircraft_file_for(log: Path, given: Path | None, model: "Model | None") -> Path | None:
     """`--aircraft`; else none if a model has its own copy; else the `aircraft.toml` nearest to the log."""
-    from sysid.aircraft import find_aircraft_file
+    from sysid.aircraft.aircraft import find_aircraft_file
 
     return given or (None if model else find_aircraft_file(log))
 
@@ -68,7 +68,7 @@ def report_beside(output: Path) -> Path:
 
 
 def open_model(path: Path) -> "Model":
-    from sysid.model import load_model
+    from sysid.aircraft.model import load_model
 
     model = load_model(path)
     terminal.read(path)

@@ -23,7 +23,7 @@ def command(first: Path, second: Path, as_json: bool, no_report: bool) -> None:
     Example:
       sysid compare clean.json iced.json
     """
-    from sysid.identify.comparison import compare
+    from sysid.identify.assessment.comparison import compare
     from sysid.summaries.comparison import comparison_listing, comparison_verdict
 
     result = compare(open_model(first), open_model(second))

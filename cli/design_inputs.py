@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sysid.files import protect_inputs
-from sysid.problems import InputError
+from sysid.common.files import protect_inputs
+from sysid.common.problems import InputError
 
 from . import terminal
 from .common import PATH, aircraft_option, guarded, json_option, open_aircraft, open_model, report_option
 
 if TYPE_CHECKING:
-    from sysid.aircraft import Aircraft
+    from sysid.aircraft.aircraft import Aircraft
+    from sysid.aircraft.model import Model
     from sysid.design.planning import Design
-    from sysid.model import Model
 
 _ANGLE = click.FloatRange(0, 90, min_open=True, max_open=True)
 
@@ -53,8 +53,8 @@ def command(
       sysid design-inputs iced.json --airspeed 20 --max-attitude 25 -o plan-iced
       sysid design-inputs aircraft.toml --airspeed 18
     """
-    from sysid.design.outputs import design_files, save_design
     from sysid.design.planning import design_inputs
+    from sysid.export.design_files import design_files, save_design
 
     source = model_file or _default_source(aircraft_file)
     if iced_file is None and source.name == "clean.json" and source.with_name("iced.json").is_file():
@@ -93,13 +93,13 @@ def _default_source(aircraft_file: Path | None) -> Path:
 
 
 def _open_on(model_file: Path, aircraft: "Aircraft | None") -> "Model":
-    from sysid.model import on_aircraft
+    from sysid.aircraft.model import on_aircraft
 
     return on_aircraft(open_model(model_file), aircraft)
 
 
 def _show(design: "Design") -> None:
-    from sysid.design.card import headline
+    from sysid.autopilot.flight_card import headline
     from sysid.summaries.design import modes_listing, precision_listing, runs_listing
 
     for listing in (modes_listing(design.linear), runs_listing(design), precision_listing(design, key_only=True)):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.files import protect_inputs
-from sysid.problems import InputError
+from sysid.common.files import protect_inputs
+from sysid.common.problems import InputError
 
 from . import fleet, terminal
 from .common import (
@@ -22,7 +22,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from sysid.fleet import Workers
+    from sysid.fleet.running import Workers
 
 _SUFFIX = ".icing.csv"
 
@@ -118,7 +118,7 @@ def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options
 def _detect_fleet(
     logs: list[Path], folder: Path, workers: "Workers", as_json: bool, no_report: bool, options: dict[str, Any]
 ) -> None:
-    from sysid.fleet import as_dicts
+    from sysid.fleet.running import as_dicts
     from sysid.icing.detector import IcingDetector
     from sysid.summaries.icing import ICING_HEADER, icing_cells
 

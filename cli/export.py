@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sysid.files import protect_inputs
+from sysid.common.files import protect_inputs
 
 from . import terminal
 from .common import PATH, guarded, open_model

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.files import protect_inputs
-from sysid.problems import InputError
+from sysid.common.files import protect_inputs
+from sysid.common.problems import InputError
 
 from . import terminal
 from .common import (

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.files import stem_of
-from sysid.problems import InputError
-from sysid.wording import Listing, counted
+from sysid.common.files import stem_of
+from sysid.common.problems import InputError
+from sysid.common.wording import Listing, counted
 
 from . import terminal
 
 if TYPE_CHECKING:
-    from sysid.fleet import Outcome, Workers
+    from sysid.fleet.running import Outcome, Workers
 
 
 def workers_options(run: Callable[..., None]) -> Callable[..., None]:
@@ -25,7 +25,7 @@ def workers_options(run: Callable[..., None]) -> Callable[..., None]:
     @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files.")
     @wraps(run)
     def run_with_workers(jobs: int, scheduler: str | None, **arguments: Any) -> None:
-        from sysid.fleet import Workers
+        from sysid.fleet.running import Workers
 
         try:
             workers = Workers(jobs, scheduler)
@@ -52,7 +52,7 @@ def write_all(
     label: str, job: "partial[dict[str, Any]]", logs: Sequence[Path], folder: Path, suffix: str, workers: "Workers"
 ) -> "list[Outcome[Path, dict[str, Any]]]":
     """Run `job(log, output)` for each log whose output is out of date. Its keywords must hold every setting."""
-    from sysid.fleet_outputs import plan_outputs, write_each
+    from sysid.fleet.outputs import plan_outputs, write_each
 
     outputs = plan_outputs(logs, folder, suffix)
     with terminal.progress(label, len(outputs)) as advance:

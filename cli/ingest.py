@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.files import protect_inputs
-from sysid.wording import Listing
+from sysid.common.files import protect_inputs
+from sysid.common.wording import Listing
 
 from . import fleet, terminal
 from .common import PATH, aircraft_file_for, aircraft_option, guarded, open_aircraft, open_model
 
 if TYPE_CHECKING:
-    from sysid.fleet import Workers
+    from sysid.fleet.running import Workers
 
 
 @click.command()
@@ -47,8 +47,8 @@ def command(
       sysid ingest logs/clean/ardupilot.BIN -o flight.csv
       sysid ingest logs/clean logs/iced --jobs 2 -o ingested
     """
-    from sysid.flight.storage import check_flight_name, save_flight
-    from sysid.ingestion import ingest
+    from sysid.filtering.ingestion import ingest
+    from sysid.flight.storage.storing import check_flight_name, save_flight
     from sysid.sources.finding import find_logs
     from sysid.summaries.flight import FLIGHT_HEADER, flight_cells, flight_figures
 
@@ -80,8 +80,8 @@ def command(
 
 
 def _ingest(log: Path, output: Path, **options: Any) -> dict[str, Any]:
-    from sysid.flight.storage import save_flight
-    from sysid.ingestion import ingest
+    from sysid.filtering.ingestion import ingest
+    from sysid.flight.storage.storing import save_flight
     from sysid.summaries.flight import flight_figures
 
     flight = ingest(log, **options)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from sysid.files import protect_inputs
-from sysid.problems import InputError
+from sysid.common.files import protect_inputs
+from sysid.common.problems import InputError
 
 from . import terminal
 from .common import PATH, guarded
@@ -24,7 +24,7 @@ def command(log: Path | None, output: Path | None) -> None:
     Example:
       sysid init logs/clean/dune -o my-aircraft.toml
     """
-    from sysid.flight.draft import draft_aircraft
+    from sysid.flight.template.aircraft_file import draft_aircraft
 
     if output is None:
         output = Path("aircraft.toml")

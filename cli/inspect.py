@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sysid.problems import InputError
-from sysid.wording import Listing
+from sysid.common.problems import InputError
+from sysid.common.wording import Listing
 
 from . import fleet, terminal
 from .common import PATH, guarded, json_option
@@ -33,7 +33,7 @@ def command(log: Path, aircraft_file: Path | None, as_json: bool) -> None:
     Example:
       sysid inspect logs/clean/ardupilot.BIN
     """
-    from sysid.fleet import as_dicts, run_each
+    from sysid.fleet.running import as_dicts, run_each
     from sysid.sources.finding import find_logs
 
     logs = find_logs(log)
@@ -58,7 +58,7 @@ def command(log: Path, aircraft_file: Path | None, as_json: bool) -> None:
 
 def _inspect(log: Path, aircraft_file: Path | None, was_read: Callable[[Path], None]) -> "Inspection":
     """An aircraft file that merely lies nearby is passed over if it is unfinished, as one from `init` is."""
-    from sysid.aircraft import find_aircraft_file, load_aircraft
+    from sysid.aircraft.aircraft import find_aircraft_file, load_aircraft
     from sysid.flight.inspection import inspect_log
 
     aircraft = path = None
@@ -110,7 +110,7 @@ def _show(found: "Inspection") -> None:
 
 
 def _show_maneuvers(found: "Inspection") -> None:
-    from sysid.flight.maneuvers import group_maneuvers
+    from sysid.flight.maneuvers.finding import group_maneuvers
 
     rows = [
         [

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sysid.files import protect_inputs, stem_of
+from sysid.common.files import protect_inputs, stem_of
 
 from . import terminal
 from .common import PATH, guarded, json_option, report_beside, report_option
@@ -27,8 +27,8 @@ def command(run: Path, probe_file: Path | None, output: Path | None, as_json: bo
       sysid pitot-icing logs/thermal/pitot.csv --probe logs/thermal/probe.toml
     """
     from sysid.summaries.pitot_icing import pitot_verdict
-    from sysid.thermal.pitot_icing import detect_pitot_icing
-    from sysid.thermal.probe import load_probe
+    from sysid.thermal.pitot.detection import detect_pitot_icing
+    from sysid.thermal.pitot.probe import load_probe
 
     beside = run.parent / "probe.toml"
     probe_file = probe_file or (beside if beside.exists() else Path("probe.toml"))

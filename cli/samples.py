@@ -19,7 +19,7 @@ def command(folder: Path) -> None:
       sysid samples logs
       sysid fit logs
     """
-    from sysid.samples import copy_samples
+    from sysid.common.samples import copy_samples
 
     written = copy_samples(folder)
     terminal.wrote(*written)

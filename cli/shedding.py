@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sysid.files import protect_inputs, stem_of
+from sysid.common.files import protect_inputs, stem_of
 
 from . import terminal
 from .common import PATH, guarded, json_option, report_beside, report_option
@@ -40,7 +40,7 @@ def fit(runs: tuple[Path, ...], output: Path, no_report: bool) -> None:
       sysid shedding fit logs/thermal/deice-train-*.csv -o thermal.json
     """
     from sysid.summaries.shedding import first_order_listing, scores_listing, training_verdict
-    from sysid.thermal.training import fit_shedding
+    from sysid.thermal.shedding.training import fit_shedding
 
     protect_inputs(output, runs)
     with terminal.progress("Fitting and cross-validating"):
@@ -79,8 +79,8 @@ def detect(run: Path, model_file: Path, method: str, as_json: bool, no_report: b
       sysid shedding detect logs/thermal/deice-test.csv --model thermal.json
     """
     from sysid.summaries.shedding import cycles_listing, shedding_verdict
-    from sysid.thermal.shedding import detect_shedding
-    from sysid.thermal.wing_model import load_thermal_model
+    from sysid.thermal.shedding.detection import detect_shedding
+    from sysid.thermal.shedding.wing_model import load_thermal_model
 
     model = load_thermal_model(model_file)
     with terminal.progress("Detecting"):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sysid.files import protect_inputs
+from sysid.common.files import protect_inputs
 
 from . import terminal
 from .common import PATH, guarded, open_model
@@ -76,7 +76,7 @@ def command(
         raise click.UsageError("--closed-loop and --ignore-limits need a --plan.")
     if icing is not None and not iced_file:
         raise click.UsageError("--icing needs the iced model: give it with --iced.")
-    from sysid.flight.storage import check_flight_name, save_flight
+    from sysid.flight.storage.storing import check_flight_name, save_flight
     from sysid.simulation.flying import simulate
     from sysid.simulation.sensors import Sensors
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import click
 
-from sysid.files import readable
-from sysid.problems import Notice
-from sysid.wording import Listing
+from sysid.common.files import readable
+from sysid.common.problems import Notice
+from sysid.common.wording import Listing
 
 # Control characters in a name would be commands to the terminal.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")

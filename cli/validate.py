@@ -9,7 +9,7 @@ from . import fleet, terminal
 from .common import PATH, aircraft_option, guarded, json_option, open_aircraft, open_model, report_option
 
 if TYPE_CHECKING:
-    from sysid.fleet import Workers
+    from sysid.fleet.running import Workers
 
 
 @click.command()
@@ -36,7 +36,7 @@ def command(
     Example:
       sysid validate clean.json second-flight.BIN
     """
-    from sysid.identify.validation import validate
+    from sysid.identify.assessment.validation import validate
     from sysid.sources.finding import find_logs
     from sysid.summaries.validation import tested_figures, validation_listing, validation_verdict
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import sysid
+from sysid.aircraft.terms import KEY_DERIVATIVES
 from sysid.report.plots import BLUE, GREY, VERMILION, legend_above, panels
-from sysid.terms import KEY_DERIVATIVES
 
 SAMPLES = Path(__file__).parents[1] / "sample_logs"
 

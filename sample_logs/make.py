@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sysid.aircraft import load_aircraft
-from sysid.flight.atmosphere import density_at, standard_pressure
-from sysid.model import Model, Servo, model_from_values
+from sysid.aircraft.aircraft import load_aircraft
+from sysid.aircraft.model import Model, Servo, model_from_values
+from sysid.physics.atmosphere import density_at, standard_pressure
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate
 from sysid.simulation.ice import Icing

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sysid.flight.rotations import rotation_matrix, to_body
 from sysid.formats.crc import crc16, crc_tables
+from sysid.physics.rotations import rotation_matrix, to_body
 
 from .make_onboard import NOTE, Onboard
 

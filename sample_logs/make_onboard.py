@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
-from sysid.arrays import Array
-from sysid.constants import SEA_LEVEL_DENSITY
-from sysid.flight.atmosphere import standard_pressure
+from sysid.aircraft.aircraft import Aircraft
+from sysid.common.arrays import Array
+from sysid.common.constants import SEA_LEVEL_DENSITY
 from sysid.flight.flight import Mark
+from sysid.physics.atmosphere import standard_pressure
 from sysid.simulation.sensors import Simulation
 
 RATE = 100.0

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sysid.arrays import Array
-from sysid.files import write_text
-from sysid.thermal.probe import load_probe
-from sysid.thermal.probe_simulation import simulate_probe
-from sysid.thermal.wing_simulation import Heating, Skin, simulate_deicing
+from sysid.common.arrays import Array
+from sysid.common.files import write_text
+from sysid.thermal.pitot.probe import load_probe
+from sysid.thermal.pitot.probe_simulation import simulate_probe
+from sysid.thermal.shedding.wing_simulation import Heating, Skin, simulate_deicing
 
 # The outer zone's thermocouple lies behind its heater, so it answers shedding faintly.
 SKINS = (Skin("inner"), Skin("outer", thickness=2.2e-3, sensor_depth=0.75))

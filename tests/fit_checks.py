@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysid.terms import KEY_DERIVATIVES
+from sysid.aircraft.terms import KEY_DERIVATIVES
 
 
 def errors(model, truth, names=KEY_DERIVATIVES):

@@ -107,8 +107,8 @@ def bounds_are_checked():
 
 
 def main(cases, first_seed=0):
+    from sysid.common.problems import InputError
     from sysid.flight.loading import load_flight
-    from sysid.problems import InputError
 
     assert bounds_are_checked()
     logs, flights, faults = originals(), 0, 0

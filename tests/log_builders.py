@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
+from sysid.aircraft.aircraft import Aircraft
 
 UNIX = 1.7e9
 PLANE = Aircraft(mass=3.0, span=2.0, area=0.6, controls={"travel_deg": 20})

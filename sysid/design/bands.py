@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array, stretches
-from sysid.design.variants import keeping_trim
-from sysid.dynamics.linear import LinearModel, linearise
-from sysid.dynamics.trim import surfaces_of
-from sysid.model import Derivative, Model
-from sysid.terms import FACTORS, coefficient_of
+from sysid.aircraft.model import Derivative, Model
+from sysid.aircraft.terms import FACTORS, coefficient_of
+from sysid.common.arrays import Array, stretches
+from sysid.design.monte_carlo import keeping_trim
+from sysid.physics.linear import LinearModel, linearise
+from sysid.physics.trim import surfaces_of
 
 TELLING_SHARE = 0.1
 # The state whose rate each coefficient drives.

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from sysid.aircraft_properties import ASSUMED_TRAVEL_DEG, calibrations, inertia_of
+from sysid.aircraft.model import Model, density_of
+from sysid.aircraft.properties import ASSUMED_TRAVEL_DEG, calibrations, inertia_of
+from sysid.common.problems import InputError, Notice
 from sysid.design.envelope import breaches, predict_plan
 from sysid.design.plan import Plan
-from sysid.dynamics.linear import LinearModel, linearise
-from sysid.dynamics.linear_modes import mode_name
-from sysid.model import Model, density_of
-from sysid.problems import InputError, Notice
+from sysid.physics.linear import LinearModel, linearise
+from sysid.physics.modes import mode_name
 
 # The warnings that turn a report's verdict.
 GRAVE = {"unstable", "iced-untrimmable", "iced-breaks-limits"}

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sysid.aircraft_properties import stated_layout, travel_of
-from sysid.arrays import Array
-from sysid.constants import FRAME, GRAVITY
+from sysid.aircraft.model import Model, density_of
+from sysid.aircraft.properties import stated_layout, travel_of
+from sysid.common.arrays import Array
+from sysid.common.constants import FRAME, GRAVITY
+from sysid.common.problems import InputError
+from sysid.common.signals import SURFACES
+from sysid.design.monte_carlo import draw_variants
 from sysid.design.plan import Limits, Plan, Run
-from sysid.design.variants import draw_variants
-from sysid.dynamics.response import respond
-from sysid.dynamics.trim import Trim, surfaces_of, trim
-from sysid.model import Model, density_of
-from sysid.problems import InputError
-from sysid.signals import SURFACES
+from sysid.physics.response import respond
+from sysid.physics.trim import Trim, surfaces_of, trim
 
 # A run may use this share of the room between trim and a limit. The rest is for gusts and an imperfect entry.
 USABLE_SHARE = 0.9

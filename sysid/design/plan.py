@@ -10,12 +10,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from sysid.arrays import Array
-from sysid.constants import FRAME
-from sysid.design import signals
-from sysid.design.signals import LEVELS
-from sysid.documents import Number, Positive, Schema, check_format, checked, read_toml, toml_value
-from sysid.files import PathLike
+from sysid.common.arrays import Array
+from sysid.common.constants import FRAME
+from sysid.common.documents import Number, Positive, Schema, check_format, checked, read_toml, toml_value
+from sysid.common.files import PathLike
+from sysid.design import waveforms
+from sysid.design.waveforms import LEVELS
 
 FORMAT_VERSION = 1
 MANEUVER_LIMIT = 200
@@ -102,15 +102,15 @@ class PlannedManeuver(Schema):
         """The lowest and highest frequency that it is made for, in rad/s; a multistep has only one."""
         if self.harmonics and self.duration:
             return 2 * np.pi * min(self.harmonics) / self.duration, 2 * np.pi * max(self.harmonics) / self.duration
-        return self.band or (signals.AIM[self.shape] / self.step,) * 2
+        return self.band or (waveforms.AIM[self.shape] / self.step,) * 2
 
     @property
     def values(self) -> Array:
         """The offset from trim during each step, in radians."""
         if self.duration and self.band:
-            unit = signals.sweep(self.band, self.duration, self.step)
+            unit = waveforms.sweep(self.band, self.duration, self.step)
         elif self.duration and self.harmonics and self.phases:
-            unit = signals.multisine(self.harmonics, self.phases, self.duration, self.step)
+            unit = waveforms.multisine(self.harmonics, self.phases, self.duration, self.step)
             unit /= np.abs(unit).max()
         else:
             unit = np.array(LEVELS[self.shape], dtype=float)

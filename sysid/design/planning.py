@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
-from sysid.aircraft_properties import is_tailless, lift_at_speed, travel_of
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.handbook import handbook_model
+from sysid.aircraft.model import Model, density_of
+from sysid.aircraft.properties import is_tailless, lift_at_speed, travel_of
+from sysid.common.documents import checked
+from sysid.common.files import PathLike
+from sysid.common.problems import InputError, Notice
 from sysid.design import cautions
-from sysid.design.aiming import aimed_runs
 from sysid.design.bands import Contributions, contributions, identifiable_bands
 from sysid.design.envelope import Envelope, Prediction, check_plan
+from sysid.design.input_timing import aimed_runs
 from sysid.design.plan import Limits, Plan, Run, plan_from
 from sysid.design.precision import Precision, forecast
 from sysid.design.racetrack import Racetrack, racetrack
-from sysid.documents import checked
-from sysid.dynamics.linear import LinearModel, linearise
-from sysid.dynamics.trim import trim
-from sysid.files import PathLike
-from sysid.identify.handbook import handbook_model
-from sysid.model import Model, density_of
-from sysid.problems import InputError, Notice
+from sysid.physics.linear import LinearModel, linearise
+from sysid.physics.trim import trim
 
 _ICED_ALPHA_DEG = 10.0
 _FIRST_FLIGHT_TRAVEL = 0.2

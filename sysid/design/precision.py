@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array, Indices
+from sysid.aircraft.handbook import TYPICAL_SERVO, standard_terms
+from sysid.aircraft.model import Model, density_of, model_from_values
+from sysid.aircraft.terms import FACTORS, KEY_WITH_RUDDER, airspeed_power, coefficient_of
+from sysid.common.arrays import Array, Indices
+from sysid.common.threads import in_parallel
 from sysid.design.plan import Run
 from sysid.design.racetrack import seconds_for
-from sysid.dynamics.plant import term_table
-from sysid.dynamics.trim import surfaces_of, trim
-from sysid.identify.handbook import TYPICAL_SERVO, standard_terms
 from sysid.identify.information import expected_noise, maneuver_information
+from sysid.identify.output_error.uncertainty import unseen
 from sysid.identify.priors import prior_of
-from sysid.identify.uncertainty import unseen
-from sysid.model import Model, density_of, model_from_values
-from sysid.terms import FACTORS, KEY_WITH_RUDDER, airspeed_power, coefficient_of
-from sysid.threads import in_parallel
+from sysid.physics.plant import term_table
+from sysid.physics.trim import surfaces_of, trim
 
 TARGET = 0.05
 MOST_FLIGHTS = 20

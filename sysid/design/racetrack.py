@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sysid.constants import GRAVITY
+from sysid.common.constants import GRAVITY
 from sysid.design.envelope import Prediction
 from sysid.design.plan import Plan, Run
 

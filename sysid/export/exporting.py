@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from sysid.dynamics.linear import linearise
+from sysid.aircraft.model import Model
+from sysid.common.files import PathLike, replacing
+from sysid.common.problems import Notice, check_choice
 from sysid.export.jsbsim import jsbsim_files
 from sysid.export.matlab import mat_file
-from sysid.files import PathLike, replacing
-from sysid.model import Model
-from sysid.problems import Notice, check_choice
+from sysid.physics.linear import linearise
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from sysid import __version__
-from sysid.aircraft_properties import travel_of
-from sysid.constants import FOOT, GRAVITY, POUND_FORCE, SLUG_PER_CUBIC_FOOT
-from sysid.dynamics.response import longest_step
-from sysid.dynamics.trim import LARGEST_ALPHA, Trim, trim
-from sysid.flight.atmosphere import density_at, standard_pressure
-from sysid.model import Model
-from sysid.problems import InputError, Notice
-from sysid.terms import COEFFICIENTS, FACTORS, coefficient_of
-from sysid.wording import one_line
+from sysid.aircraft.model import Model
+from sysid.aircraft.properties import travel_of
+from sysid.aircraft.terms import COEFFICIENTS, FACTORS, coefficient_of
+from sysid.common.constants import FOOT, GRAVITY, POUND_FORCE, SLUG_PER_CUBIC_FOOT
+from sysid.common.problems import InputError, Notice
+from sysid.common.wording import one_line
+from sysid.physics.atmosphere import density_at, standard_pressure
+from sysid.physics.response import longest_step
+from sysid.physics.trim import LARGEST_ALPHA, Trim, trim
 
 HEIGHT = 100.0
 # Here JSBSim's gravity, less the earth's spin, is the standard one.

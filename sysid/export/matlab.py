@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sysid.aircraft_properties import inertia_of
-from sysid.dynamics.linear import LinearModel
-from sysid.model import Model
+from sysid.aircraft.model import Model
+from sysid.aircraft.properties import inertia_of
+from sysid.physics.linear import LinearModel
 
 _TRIM = ("airspeed", "rho", "alpha", "beta", "phi", "theta", "elevator", "aileron", "rudder", "throttle", "thrust")
 

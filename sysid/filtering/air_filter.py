@@ -10,15 +10,15 @@ import math
 
 import numpy as np
 
-from sysid.arrays import Array, Indices
-from sysid.compiled import compiled
-from sysid.dynamics import equations
-from sysid.dynamics.equations import FIRST_COEFFICIENT, FIRST_VARIABLE, motion, propeller_thrust
+from sysid.common.arrays import Array, Indices
+from sysid.common.compiling import compiled
 from sysid.filtering import states, steps
 from sysid.filtering.kalman import update
 from sysid.filtering.records import Record, record
 from sysid.filtering.states import GUST, OFFSET, SEVERITY, STATES, WIND, Beliefs
 from sysid.filtering.steps import FIRST_INPUT, FIRST_MEASUREMENT, GUST_Y, GUST_Z, MEASURED
+from sysid.physics import equations
+from sysid.physics.equations import FIRST_COEFFICIENT, FIRST_VARIABLE, motion, propeller_thrust
 
 # An innovation beyond this many standard deviations is given less weight.
 OUTLIER = 4.0

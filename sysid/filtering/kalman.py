@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 
 _SMOOTHER_CHUNK = 1000
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sysid.arrays import Array
+from sysid.common.arrays import Array
 
 Record = Any
 

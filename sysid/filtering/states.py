@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.aircraft_properties import lift_at_speed, speed_at_lift
-from sysid.arrays import Array
-from sysid.dynamics.plant import Plant, plant_with_ice
+from sysid.aircraft.model import Derivative, Model, density_of
+from sysid.aircraft.properties import lift_at_speed, speed_at_lift
+from sysid.aircraft.terms import COEFFICIENTS, FACTORS
+from sysid.common.arrays import Array
 from sysid.filtering import steps
 from sysid.filtering.records import Record, record
-from sysid.model import Derivative, Model, density_of
-from sysid.terms import COEFFICIENTS, FACTORS
+from sysid.physics.plant import Plant, plant_with_ice
 
 # The horizontal gusts and the scatter of drag and pitching moment change within seconds; a filter may hold these alone.
 # A gust may keep its direction through a turn or turn with the aircraft, so there is one north, east and ahead.

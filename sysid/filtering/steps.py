@@ -9,15 +9,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sysid.arrays import Array, Indices
-from sysid.constants import GRAVITY
-from sysid.dynamics import equations
-from sysid.dynamics.servo import deflection
-from sysid.flight.air_data import body_velocity
+from sysid.aircraft.model import Model, density_of
+from sysid.common.arrays import Array, Indices
+from sysid.common.constants import GRAVITY
+from sysid.common.signals import ANGLES, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, NAVIGATION, SURFACES, VELOCITIES
 from sysid.flight.flight import Flight
-from sysid.flight.rotations import rotation_matrix, to_body
-from sysid.model import Model, density_of
-from sysid.signals import ANGLES, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, NAVIGATION, SURFACES, VELOCITIES
+from sysid.physics import equations
+from sysid.physics.actuators import deflection
+from sysid.physics.rotations import body_velocity, rotation_matrix, to_body
 
 STEP = 0.1
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 from sysid.filtering.air_filter import measure
 from sysid.filtering.records import Record
 from sysid.filtering.states import STATES, Beliefs

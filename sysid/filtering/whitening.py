@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 from sysid.filtering.kalman import predict
 
 

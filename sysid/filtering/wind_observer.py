@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
+from sysid.common.problems import InputError
+from sysid.common.signals import ANGLES, NAVIGATION, VELOCITIES
 from sysid.filtering.kalman import relax, update
-from sysid.flight.air_data import flow_of, with_signals
+from sysid.flight.air_data.estimation import with_signals
 from sysid.flight.flight import Flight
-from sysid.flight.rotations import rotation_matrix, to_body
-from sysid.problems import InputError
-from sysid.signals import ANGLES, NAVIGATION, VELOCITIES
+from sysid.physics.rotations import flow_of, rotation_matrix, to_body
 
 # Thesis eq. 3.28, for wind north, east, down and the pitot's scale, at 40 Hz; the measurement's variance is 1.
 _INITIAL_VARIANCE = np.array([1e-2, 1e-2, 1e-6, 1e-4])

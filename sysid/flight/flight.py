@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sysid.arrays import Array, Mask
-from sysid.problems import Notice
-from sysid.signals import UNITS
+from sysid.common.arrays import Array, Mask
+from sysid.common.problems import Notice
+from sysid.common.signals import UNITS
 
 if TYPE_CHECKING:
     import pandas as pd

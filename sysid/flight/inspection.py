@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
-from sysid.arrays import stretches
-from sysid.files import PathLike
-from sysid.flight.fitness import obstacles
+from sysid.aircraft.aircraft import Aircraft
+from sysid.common.arrays import stretches
+from sysid.common.files import PathLike
+from sysid.common.problems import InputError, Notice
+from sysid.common.signals import LATERAL_SIGNALS, SURFACES
 from sysid.flight.flight import Flight, Origin
 from sysid.flight.loading import read_log
-from sysid.flight.maneuvers import Maneuver, find_maneuvers
-from sysid.flight.synchronising import synchronise
-from sysid.problems import InputError, Notice
-from sysid.signals import LATERAL_SIGNALS, SURFACES
+from sysid.flight.maneuvers.finding import Maneuver, find_maneuvers
+from sysid.flight.obstacles import obstacles
+from sysid.flight.sync.synchronising import synchronise
 from sysid.sources.recording import Recording
 
 _SHORTEST_GAP = 0.1

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from sysid.aircraft import Aircraft
-from sysid.files import PathLike
-from sysid.flight.fitness import obstacles
+from sysid.aircraft.aircraft import Aircraft
+from sysid.common.files import PathLike
+from sysid.common.problems import InputError
 from sysid.flight.flight import DEFAULT_RATE, Flight
-from sysid.flight.merging import merged
-from sysid.flight.storage import as_recording, is_stored, read_flight
-from sysid.flight.synchronising import synchronise
+from sysid.flight.obstacles import obstacles
+from sysid.flight.storage.storing import as_recording, is_stored, read_flight
+from sysid.flight.sync.merging import merged
+from sysid.flight.sync.synchronising import synchronise
 from sysid.formats.detection import format_of
-from sysid.problems import InputError
 from sysid.sources.reading import open_log, recording_of
 from sysid.sources.recording import Recording
 

@@ -14,9 +14,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sysid.files import encoding_of, unreadable
+from sysid.common.files import encoding_of, unreadable
+from sysid.common.problems import InputError
 from sysid.formats.log import Damage
-from sysid.problems import InputError
 
 Bytes = NDArray[np.uint8]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sysid.compiled import compiled
+from sysid.common.compiling import compiled
 from sysid.formats.content import Bytes
 
 Tables = NDArray[np.uint16]

@@ -2,14 +2,14 @@
 
 import re
 
-from sysid.files import decode
+from sysid.common.files import decode
+from sysid.common.problems import InputError
 from sysid.formats.content import Content
-from sysid.formats.dataflash import FMT_PATTERN
+from sysid.formats.dataflash.binary import FMT_PATTERN
 from sysid.formats.lsf import starts_like_lsf
 from sysid.formats.padding import end_before_padding
-from sysid.formats.table_rows import OLD_WORKBOOK, WORKBOOK
+from sysid.formats.table.rows import OLD_WORKBOOK, WORKBOOK
 from sysid.formats.tlog import starts_like_tlog
-from sysid.problems import InputError
 
 HEAD = 1 << 18
 FORMATS = "ArduPilot .BIN, .log or .tlog, DUNE Data.lsf, PX4 .ulg, a table, or an .h5 from 'sysid ingest'"

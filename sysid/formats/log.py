@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sysid.wording import counted
+from sysid.common.wording import counted
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from sysid.arrays import Indices
-from sysid.compiled import compiled
+from sysid.common.arrays import Indices
+from sysid.common.compiling import compiled
+from sysid.common.problems import InputError
 from sysid.formats import imc
 from sysid.formats.content import Bytes, Content, peek
 from sysid.formats.crc import Tables, crc16, crc_tables
@@ -19,7 +20,6 @@ from sysid.formats.log import Damage, Log
 from sysid.formats.padding import end_before_padding
 from sysid.formats.rows import BATCH, Column, Reader, Rows, compact, grouped, values_at
 from sysid.formats.scanning import AT, SKIPPED, count_loss, losses
-from sysid.problems import InputError
 
 _HEADER = 20
 _TABLES = crc_tables(0xA001)

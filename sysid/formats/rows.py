@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sysid.arrays import Indices, Mask
-from sysid.compiled import compiled
+from sysid.common.arrays import Indices, Mask
+from sysid.common.compiling import compiled
 from sysid.formats.content import Bytes
 from sysid.formats.log import Log
 

@@ -1,7 +1,7 @@
 """What the record scanners keep from one batch to the next."""
 
-from sysid.arrays import Indices
-from sysid.compiled import compiled
+from sysid.common.arrays import Indices
+from sysid.common.compiling import compiled
 from sysid.formats.log import Damage
 
 # Places in the state: the next byte, the bytes lost and in how many stretches, and those skipped since the last record.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sysid.arrays import Indices
-from sysid.compiled import compiled
+from sysid.common.arrays import Indices
+from sysid.common.compiling import compiled
 from sysid.formats import mavlink
 from sysid.formats.content import Bytes, Content
 from sysid.formats.crc import Tables, crc16, crc_tables

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from sysid.arrays import Indices, Mask
-from sysid.compiled import compiled
+from sysid.common.arrays import Indices, Mask
+from sysid.common.compiling import compiled
+from sysid.common.problems import InputError
 from sysid.formats.content import Bytes, Content, collected
 from sysid.formats.log import Damage, Log
 from sysid.formats.padding import end_before_padding
 from sysid.formats.rows import Rows, text_of
 from sysid.formats.scanning import AT, SKIPPED, count_loss, losses
-from sysid.problems import InputError
 
 FIELD_LIMIT = 4096
 NESTING_LIMIT = 16

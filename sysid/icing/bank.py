@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 from sysid.filtering.air_filter import OUTLIER, innovate, linearise
 from sysid.filtering.kalman import relax, update
 from sysid.filtering.records import Record

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
-from sysid.arrays import Array, stretches
-from sysid.files import PathLike, write_text
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.model import Model
+from sysid.common.arrays import Array, stretches
+from sysid.common.files import PathLike, write_text
+from sysid.common.problems import InputError, Notice
 from sysid.filtering.steps import LAUNCH, missing_signals, samples_of
 from sysid.flight.flight import Flight
 from sysid.flight.loading import load_flight
 from sysid.icing.alarm import IcingEvent
 from sysid.icing.detector import SETTLING, IcingDetector
 from sysid.icing.models import flown_as
-from sysid.model import Model
-from sysid.problems import InputError, Notice
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array
+from sysid.aircraft.model import Model
+from sysid.common.arrays import Array
+from sysid.common.problems import InputError, check_choice
 from sysid.filtering.air_filter import new_workspace
 from sysid.filtering.states import SEVERITY
 from sysid.filtering.steps import TIME, Averager, missing_signals
@@ -16,8 +18,6 @@ from sysid.icing.alarm import Alarm, IcingEvent
 from sysid.icing.bank import new_bank
 from sysid.icing.models import icing_beliefs
 from sysid.icing.super_twisting import SuperTwisting
-from sysid.model import Model
-from sysid.problems import InputError, check_choice
 
 _FILTERS = {
     "mmae": tracking.EXTENDED,

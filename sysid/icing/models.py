@@ -1,12 +1,12 @@
 """Whether two models can stand for one aircraft clean and iced, and what stands in for a missing iced one."""
 
-from sysid.aircraft import Aircraft
-from sysid.aircraft_properties import differences
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.model import Derivative, Model, on_aircraft
+from sysid.aircraft.properties import differences
+from sysid.aircraft.terms import coefficient_of
+from sysid.common.problems import InputError
 from sysid.filtering.states import Beliefs, beliefs_of, cruise_drag
 from sysid.filtering.steps import GUST_Y, GUST_Z
-from sysid.model import Derivative, Model, on_aircraft
-from sysid.problems import InputError
-from sysid.terms import coefficient_of
 
 # Typical ice, as shares of the clean drag at cruise and of the clean lift. The default threshold of 0.25 is then
 # 30 % more drag.

@@ -5,8 +5,8 @@ The witness has its airspeed from the wind triangle, and from the lift at the α
 
 import math
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 
 # The relative mismatch and its standard error, both averaged; whether it is a fault; the seconds it has said otherwise.
 MISMATCH, MISMATCH_STD, FAULT, CONTRARY, VERDICT = range(5)

@@ -5,8 +5,8 @@ Fading the whole covariance, as the paper does, would throw away the wind and se
 
 import math
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 from sysid.filtering.kalman import update
 from sysid.filtering.records import Record
 from sysid.filtering.states import SEVERITY

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.constants import GRAVITY
-from sysid.dynamics import equations
+from sysid.common.arrays import Array
+from sysid.common.constants import GRAVITY
 from sysid.filtering import steps
-from sysid.flight.rotations import to_body
 from sysid.icing import tracking
+from sysid.physics import equations
+from sysid.physics.rotations import to_body
 
 # The observer passes the noise of the velocity on to the drag, which is therefore averaged over these seconds.
 _DRAG_AVERAGING = 2.0

@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
-from sysid.dynamics import equations
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 from sysid.filtering import states, steps
 from sysid.filtering.air_filter import (
     absorb,
@@ -33,6 +32,7 @@ from sysid.icing.bank import Bank, restart_bank, step_bank
 from sysid.icing.pitot import judge_pitot
 from sysid.icing.strong_tracking import fade
 from sysid.icing.zero import learn_zero
+from sysid.physics import equations
 
 EXTENDED, UNSCENTED, STRONG_TRACKING = range(3)
 # The witness steps first, so that the tracker knows whether to read the pitot.

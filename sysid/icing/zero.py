@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
 from sysid.filtering.kalman import update
 from sysid.filtering.states import SEVERITY, STATES
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
-from sysid.arrays import Array
-from sysid.dynamics.plant import Plant, build_plant
-from sysid.identify.balance import Balance
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.model import Model, Servo, ThrustCurve
+from sysid.aircraft.terms import coefficient_of
+from sysid.common.arrays import Array
+from sysid.identify.data.preparation import Record
+from sysid.identify.data.windows import Span
+from sysid.identify.drag_polar import Balance
 from sysid.identify.priors import Prior
-from sysid.identify.records import Record
-from sysid.identify.windows import Span
-from sysid.model import Model, Servo, ThrustCurve
-from sysid.terms import coefficient_of
+from sysid.physics.plant import Plant, build_plant
 
 _FEEDBACK_CORRELATION = 0.12
 

@@ -8,27 +8,27 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from sysid.aircraft import Aircraft, find_aircraft_file, load_aircraft
-from sysid.aircraft_properties import differences, inertia_of
-from sysid.files import PathLike
+from sysid.aircraft.aircraft import Aircraft, find_aircraft_file, load_aircraft
+from sysid.aircraft.handbook import standard_terms
+from sysid.aircraft.model import Model, Servo
+from sysid.aircraft.properties import differences, inertia_of
+from sysid.aircraft.terms import AXES, COEFFICIENTS, CONTROL_POWER, FACTORS, LATERAL, SIGNS, coefficient_of
+from sysid.common.files import PathLike
+from sysid.common.problems import InputError, check_choice
+from sysid.common.signals import SURFACES
 from sysid.flight.flight import Flight
-from sysid.identify.balance import Balance
-from sysid.identify.equation_error import equation_error
+from sysid.identify.data.loading import Logs, gather, sources_of
+from sysid.identify.data.preparation import Record
+from sysid.identify.data.windows import Span, choose_spans, moving_surfaces
+from sysid.identify.drag_polar import Balance
+from sysid.identify.equation_error.estimation import equation_error
+from sysid.identify.equation_error.regression import Regression
+from sysid.identify.equation_error.selection import chosen_terms, stepwise_terms
+from sysid.identify.equation_error.servo_search import find_servo
 from sysid.identify.estimate import Estimate, Task, with_drag
-from sysid.identify.gathering import Logs, gather, sources_of
-from sysid.identify.handbook import standard_terms
-from sysid.identify.priors import SIGNS, prior_of
-from sysid.identify.records import Record
-from sysid.identify.refinement import refine
-from sysid.identify.regression import Regression
+from sysid.identify.output_error.estimation import refine
+from sysid.identify.priors import prior_of
 from sysid.identify.result import FitResult, Stages, result_of
-from sysid.identify.selection import chosen_terms, stepwise_terms
-from sysid.identify.servo_search import find_servo
-from sysid.identify.windows import Span, choose_spans, moving_surfaces
-from sysid.model import Model, Servo
-from sysid.problems import InputError, check_choice
-from sysid.signals import SURFACES
-from sysid.terms import AXES, COEFFICIENTS, CONTROL_POWER, FACTORS, LATERAL, coefficient_of
 
 Method = Literal["auto", "equation-error", "output-error"]
 Axes = Literal["both", "longitudinal", "lateral"]

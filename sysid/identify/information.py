@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.dynamics.plant import plant_of
+from sysid.aircraft.model import Model
+from sysid.aircraft.properties import pace_of
+from sysid.common.arrays import Array
+from sysid.common.signals import SURFACES
 from sysid.flight.flight import DEFAULT_RATE, Steps
-from sysid.identify import noise
-from sysid.identify.coefficients import with_terms
-from sysid.identify.cutting import command_of
-from sysid.identify.pieces import Piece
-from sysid.identify.records import pace_of
-from sysid.identify.response import MOVING, OUTPUTS, SENSOR, SHORTEST_LAG, Window, fly_window
-from sysid.identify.windows import LEAD, TAIL, cuts
-from sysid.model import Model
-from sysid.signals import SURFACES
+from sysid.identify.data.windows import LEAD, TAIL, cuts
+from sysid.identify.equation_error.coefficients import with_terms
+from sysid.identify.output_error import noise
+from sysid.identify.output_error.cutting import command_of
+from sysid.identify.output_error.simulation import MOVING, OUTPUTS, SENSOR, SHORTEST_LAG, Window, fly_window
+from sysid.identify.output_error.window_fit import Piece
+from sysid.physics.plant import plant_of
 
 # As fitted to autopilot logs in light turbulence, vertical gusts of about 0.3 m/s.
 _LIGHT_TURBULENCE = {

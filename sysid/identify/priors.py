@@ -5,25 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
-from sysid.arrays import Array
-from sysid.identify.handbook import typical_derivatives
-from sysid.model import Model
-from sysid.terms import SURFACE_OF, coefficient_of, term_of
-
-# The sign that physics or the conventions demand.
-SIGNS = {
-    "CL_alpha": 1,
-    "Cm_alpha": -1,
-    "Cm_q": -1,
-    "Cm_de": -1,
-    "CY_beta": -1,
-    "Cl_p": -1,
-    "Cl_da": 1,
-    "Cn_beta": 1,
-    "Cn_r": -1,
-    "Cn_dr": -1,
-}
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.handbook import typical_derivatives
+from sysid.aircraft.model import Model
+from sysid.aircraft.terms import SURFACE_OF, coefficient_of, term_of
+from sysid.common.arrays import Array
 
 # Lift, side force and damping always oppose the motion below the stall. Stability may be lost, so it has no bound.
 _BOUNDED = ("CL_alpha", "Cm_q", "CY_beta", "Cl_p", "Cn_r")

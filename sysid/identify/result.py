@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from sysid.identify import diagnosis, noise
-from sysid.identify.balance import Balance
-from sysid.identify.equation_error import LeastSquares, collinear_pairs
+from sysid.aircraft.model import Conditions, Covariance, Derivative, Model, Servo
+from sysid.aircraft.terms import axis_of, by_coefficient
+from sysid.common.problems import Notice
+from sysid.common.threads import in_parallel
+from sysid.identify.assessment import diagnosis
+from sysid.identify.assessment.prediction import Trace, agreement, free_run, trace_of
+from sysid.identify.data.loading import Gathered, fingerprint
+from sysid.identify.drag_polar import Balance
+from sysid.identify.equation_error.estimation import LeastSquares, collinear_pairs
+from sysid.identify.equation_error.regression import Regression
 from sysid.identify.estimate import Estimate, Task
-from sysid.identify.gathering import Gathered, fingerprint
-from sysid.identify.prediction import Trace, agreement, free_run, trace_of
-from sysid.identify.refinement import Refinement
-from sysid.identify.regression import Regression
-from sysid.model import Conditions, Covariance, Derivative, Model, Servo
-from sysid.problems import Notice
-from sysid.terms import axis_of, by_coefficient
-from sysid.threads import in_parallel
+from sysid.identify.output_error import noise
+from sysid.identify.output_error.estimation import Refinement
 
 _WINDOWS_FOR_CROSS_VALIDATION = 4
 _OUTPUTS_OF = {"longitudinal": ("q", "az"), "lateral": ("p", "r", "ay")}

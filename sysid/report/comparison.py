@@ -1,6 +1,6 @@
 """The page of `sysid compare`."""
 
-from sysid.identify.comparison import SIGNIFICANT, Comparison
+from sysid.identify.assessment.comparison import SIGNIFICANT, Comparison
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import GREY, VERMILION, panels
 from sysid.summaries.comparison import comparison_listing, comparison_verdict

@@ -6,18 +6,18 @@ from matplotlib.axis import Axis
 from matplotlib.patches import Arc
 from matplotlib.ticker import NullLocator
 
-from sysid.design import card
+from sysid.autopilot import flight_card
+from sysid.common.wording import Listing
 from sysid.design.bands import TELLING_SHARE, Contributions
 from sysid.design.cautions import GRAVE
 from sysid.design.envelope import LIMIT_UNITS, TRAVEL, Prediction
 from sysid.design.planning import Design
 from sysid.design.precision import TARGET
-from sysid.design.signals import energy_spectrum
-from sysid.dynamics.linear_modes import mode_name
+from sysid.design.waveforms import energy_spectrum
+from sysid.physics.modes import mode_name
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREEN, GREY, PALETTE, VERMILION, legend_above, panels
 from sysid.summaries.design import modes_listing, precision_listing, runs_listing
-from sysid.wording import Listing
 
 _COLOUR_OF = {"elevator": BLUE, "aileron": VERMILION, "rudder": GREEN}
 _MODES_OF = {"elevator": ("short_period",), "aileron": ("dutch_roll", "roll", "roll_spiral"), "rudder": ("dutch_roll",)}
@@ -28,7 +28,7 @@ _MOST_PLOTTED = 24
 
 def design_page(design: Design) -> Page:
     grave = [warning for warning in design.warnings if warning.code in GRAVE]
-    verdict = f"{card.headline(design)} In simulation every run keeps its limits."
+    verdict = f"{flight_card.headline(design)} In simulation every run keeps its limits."
     if key := [entry for entry in design.precisions if entry.is_key and entry.value]:
         worst = max(key, key=lambda entry: entry.alone / abs(entry.value))
         verdict += (
@@ -38,7 +38,7 @@ def design_page(design: Design) -> Page:
     steps = [
         "Load ardupilot.param, give a spare switch RCn_OPTION 300, and copy player.lua to APM/scripts.",
         "Try the player in SITL: it has been tested only against a mock of the autopilot, and never flown.",
-        "Print the flight card, at the end of this page or in card.txt, and fly it in calm air.",
+        "Print the flight card, at the end of this page or in flight_card.txt, and fly it in calm air.",
         "Run 'sysid fit' on the new log, together with any old ones.",
     ]
     if grave:
@@ -50,7 +50,7 @@ def design_page(design: Design) -> Page:
         Section("Inputs and their spectra", [_inputs(design)]),
         Section("Predicted responses", [_responses(design)]),
         Section("Where each derivative can be identified", _bode(design)),
-        Section("Flight card", [_racetrack(design), *card.flight_card(design)]),
+        Section("Flight card", [_racetrack(design), *flight_card.flight_card(design)]),
     ]
     return Page("Flight-test plan", design.model.aircraft.name, verdict, not grave, steps, design.warnings, sections)
 

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from sysid.aircraft_properties import inertia_of
-from sysid.dynamics.linear import linearise
-from sysid.identify.equation_error import COLLINEAR, LeastSquares, equation_error
+from sysid.aircraft.model import Model, density_of
+from sysid.aircraft.properties import inertia_of
+from sysid.aircraft.terms import KEY_DERIVATIVES, coefficient_of
+from sysid.common.problems import InputError
+from sysid.common.wording import Listing, with_error
+from sysid.identify.assessment.prediction import predicted_traces
+from sysid.identify.equation_error.estimation import COLLINEAR, LeastSquares, equation_error
 from sysid.identify.estimate import Estimate
-from sysid.identify.prediction import predicted_traces
 from sysid.identify.result import FitResult, main_outputs
-from sysid.model import Model, density_of
-from sysid.problems import InputError
+from sysid.physics.linear import linearise
 from sysid.report.flights import flight_plot
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, ORANGE, legend_above, panels
 from sysid.report.traces import residual_plot, trace_plots
 from sysid.summaries.design import modes_listing
 from sysid.summaries.fit import fit_summary
-from sysid.terms import KEY_DERIVATIVES, coefficient_of
-from sysid.wording import Listing, with_error
 
 _MOST_FLIGHTS = 6
 _DOUBTS = {

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from sysid.flight.smoothing import smoothed
-from sysid.identify.records import Record
+from sysid.common.signals import SURFACES
+from sysid.common.smoothing import smoothed
+from sysid.identify.data.preparation import Record
 from sysid.report.page import Plot
 from sysid.report.plots import BLUE, GREEN, GREY, VERMILION, legend_above, panels, shade
-from sysid.signals import SURFACES
 
 _POINTS = 20_000
 

@@ -11,9 +11,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from sysid import __version__
-from sysid.files import PathLike, write_text
-from sysid.problems import Notice
-from sysid.wording import Listing
+from sysid.common.files import PathLike, write_text
+from sysid.common.problems import Notice
+from sysid.common.wording import Listing
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from sysid.arrays import Array
+from sysid.common.arrays import Array
+from sysid.common.wording import Listing
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREY, ORANGE, PALETTE, VERMILION, legend_above, panels, shade
 from sysid.summaries.pitot_icing import pitot_verdict
-from sysid.thermal.pitot_icing import PitotIcing
-from sysid.wording import Listing
+from sysid.thermal.pitot.detection import PitotIcing
 
 _MOST_POINTS = 6000
 

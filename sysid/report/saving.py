@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Sequence
 
-from sysid.files import PathLike
+from sysid.common.files import PathLike
 
 # For each kind of result, the module and the function that lay it out. Only the one that is needed is imported.
 _PAGES = {

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sysid.common.wording import listed
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREY, ORANGE, VERMILION, legend_above, literal, panels, shade
 from sysid.summaries.shedding import (
@@ -13,13 +14,12 @@ from sysid.summaries.shedding import (
     shedding_verdict,
     training_verdict,
 )
-from sysid.thermal.alarms import statistic
-from sysid.thermal.deicing_run import Cycle
-from sysid.thermal.first_order import response
-from sysid.thermal.shedding import Shedding
-from sysid.thermal.training import SheddingFit
-from sysid.thermal.wing_model import Zone
-from sysid.wording import listed
+from sysid.thermal.shedding.alarms import statistic
+from sysid.thermal.shedding.deicing_run import Cycle
+from sysid.thermal.shedding.detection import Shedding
+from sysid.thermal.shedding.first_order import response
+from sysid.thermal.shedding.training import SheddingFit
+from sysid.thermal.shedding.wing_model import Zone
 
 _STATISTICS = {"auto": "evidence, σ", "innovation": "innovation, K", "wavelet": "wavelet magnitude, K"}
 _MOST_ZONES, _MOST_CYCLES = 12, 20

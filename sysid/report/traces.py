@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sysid.identify.prediction import Trace, autocorrelation
-from sysid.identify.response import OUTPUTS
+from sysid.common.signals import RATES
+from sysid.identify.assessment.prediction import Trace, autocorrelation
+from sysid.identify.output_error.simulation import OUTPUTS
 from sysid.report.page import Plot
 from sysid.report.plots import BLUE, GREY, VERMILION, legend_above, literal, panels
-from sysid.signals import RATES
 
 # A figure of twelve windows fits a printed page beside its heading.
 _MOST_SHOWN, _IN_A_FIGURE, _COLUMNS = 72, 12, 4

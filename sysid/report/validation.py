@@ -1,10 +1,10 @@
 """The page of `sysid validate`."""
 
-from sysid.identify.validation import GOOD_R2, Validation
+from sysid.common.wording import listed
+from sysid.identify.assessment.validation import GOOD_R2, Validation
 from sysid.report.page import Page, Section
 from sysid.report.traces import residual_plot, trace_plots
 from sysid.summaries.validation import validation_listing, validation_verdict
-from sysid.wording import listed
 
 
 def validation_page(result: Validation, model_name: str = "the model") -> Page:

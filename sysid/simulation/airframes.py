@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft import Aircraft, Controls, Inertia, Propulsion
-from sysid.constants import GRAVITY, SEA_LEVEL_DENSITY
-from sysid.dynamics.linear import linearise
-from sysid.dynamics.trim import trim
-from sysid.model import Model, Servo, model_from_values
-from sysid.problems import InputError
+from sysid.aircraft.aircraft import Aircraft, Controls, Inertia, Propulsion
+from sysid.aircraft.model import Model, Servo, model_from_values
+from sysid.common.constants import GRAVITY, SEA_LEVEL_DENSITY
+from sysid.common.problems import InputError
+from sysid.physics.linear import linearise
+from sysid.physics.trim import trim
 
 Ranges = dict[str, tuple[float, float]]
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.aircraft_properties import is_tailless, travel_of
-from sysid.arrays import Array, Indices
-from sysid.compiled import compiled
-from sysid.constants import FRAME, GRAVITY
-from sysid.dynamics import equations as eq
-from sysid.dynamics.linear import LinearModel, linearise
-from sysid.dynamics.plant import Plant, plant_of
-from sysid.dynamics.steady import steady_flight, throttle_for
-from sysid.flight.air_data import flow_of
-from sysid.model import Model
-from sysid.problems import InputError
-from sysid.signals import SURFACES
+from sysid.aircraft.model import Model
+from sysid.aircraft.properties import is_tailless, travel_of
+from sysid.common.arrays import Array, Indices
+from sysid.common.compiling import compiled
+from sysid.common.constants import FRAME, GRAVITY
+from sysid.common.problems import InputError
+from sysid.common.signals import SURFACES
+from sysid.physics import equations as eq
+from sysid.physics.linear import LinearModel, linearise
+from sysid.physics.plant import Plant, plant_of
+from sysid.physics.rotations import flow_of
+from sysid.physics.steady import steady_flight, throttle_for
 from sysid.simulation.route import Route
 
 # What the autopilot sees: the linear model's states, then the climb rate.

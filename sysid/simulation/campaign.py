@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sysid.aircraft_properties import travel_of
-from sysid.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
+from sysid.aircraft.model import Model
+from sysid.aircraft.properties import travel_of
+from sysid.common.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
 from sysid.design.plan import PlannedManeuver, Run
-from sysid.design.signals import AIM
-from sysid.dynamics.linear import LinearModel, linearise
-from sysid.dynamics.response import respond
-from sysid.dynamics.trim import surfaces_of
-from sysid.model import Model
+from sysid.design.waveforms import AIM
+from sysid.physics.linear import LinearModel, linearise
+from sysid.physics.response import respond
+from sysid.physics.trim import surfaces_of
 
 _SHAPES_OF = {"elevator": ("doublet", "3211"), "aileron": ("doublet", "121"), "rudder": ("doublet", "3211")}
 _LIMITS = {"phi": math.radians(25), "theta": math.radians(15), "alpha": 0.07, "beta": 0.1, "az": 0.8 * GRAVITY}

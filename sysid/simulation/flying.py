@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysid.aircraft_properties import differences
-from sysid.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
+from sysid.aircraft.model import Model
+from sysid.aircraft.properties import differences
+from sysid.common.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
+from sysid.common.files import PathLike
+from sysid.common.problems import InputError
 from sysid.design.envelope import check_plan
 from sysid.design.plan import Plan, Run, plan_from
-from sysid.dynamics.equations import propeller_thrust
-from sysid.dynamics.trim import LARGEST_ALPHA, Trim, default_airspeed, inputs_of, trim
-from sysid.files import PathLike
 from sysid.flight.flight import DEFAULT_RATE
-from sysid.model import Model
-from sysid.problems import InputError
+from sysid.physics.equations import propeller_thrust
+from sysid.physics.trim import LARGEST_ALPHA, Trim, default_airspeed, inputs_of, trim
 from sysid.simulation.autopilot import design_autopilot
 from sysid.simulation.history import Weather, on_autopilot, on_inputs
 from sysid.simulation.ice import Icing, blended

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.constants import FRAME
-from sysid.dynamics.equations import propeller_thrust
-from sysid.dynamics.plant import plant_with_ice
-from sysid.dynamics.response import INPUT_NAMES, driven_inputs, longest_step
-from sysid.dynamics.trim import LARGEST_ALPHA, Trim, surfaces_of
+from sysid.aircraft.model import Model
+from sysid.common.arrays import Array
+from sysid.common.constants import FRAME
+from sysid.common.problems import InputError, Notice
 from sysid.flight.flight import Mark, Steps
-from sysid.model import Model
-from sysid.problems import InputError, Notice
+from sysid.physics.equations import propeller_thrust
+from sysid.physics.plant import plant_with_ice
+from sysid.physics.response import INPUT_NAMES, driven_inputs, longest_step
+from sysid.physics.trim import LARGEST_ALPHA, Trim, surfaces_of
 from sysid.simulation.autopilot import ABORT_ATTITUDE, Autopilot, no_autopilot
 from sysid.simulation.ice import Icing
 from sysid.simulation.inputs import Inputs

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.dynamics.plant import plant_with_ice
-from sysid.model import Derivative, Model
-from sysid.problems import InputError
+from sysid.aircraft.model import Derivative, Model
+from sysid.common.arrays import Array
+from sysid.common.problems import InputError
+from sysid.physics.plant import plant_with_ice
 
 HIGHEST_SEVERITY = 3.0
 # Melody's encounters as Luo and Ai give them (Aerospace 12, 779): seconds in cloud, severity halfway and at the end.

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysid.arrays import Array, filled_forward
-from sysid.dynamics.response import INPUT_NAMES
-from sysid.files import PathLike
+from sysid.common.arrays import Array, filled_forward
+from sysid.common.files import PathLike
+from sysid.common.problems import InputError, Notice
+from sysid.common.signals import UNITS
+from sysid.common.wording import quoted
 from sysid.flight.flight import DEFAULT_RATE
-from sysid.formats.table import read_table
-from sysid.problems import InputError, Notice
-from sysid.signals import UNITS
-from sysid.wording import quoted
+from sysid.formats.table.reading import read_table
+from sysid.physics.response import INPUT_NAMES
 
 _UNITS = {name: UNITS[name] for name in INPUT_NAMES}
 # Offsets beyond these can only be degrees or per cent.

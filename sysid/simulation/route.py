@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sysid.constants import FRAME, GRAVITY
+from sysid.common.constants import FRAME, GRAVITY
 from sysid.design.plan import Run
 from sysid.design.racetrack import BANK_DEG
 

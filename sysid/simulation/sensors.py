@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft import Aircraft
-from sysid.arrays import Array
-from sysid.dynamics.servo import deflection
-from sysid.files import PathLike, replacing
+from sysid.aircraft.aircraft import Aircraft
+from sysid.common.arrays import Array
+from sysid.common.files import PathLike, replacing
+from sysid.common.problems import Notice
+from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, UNITS, VELOCITIES
 from sysid.flight.flight import Flight, Origin, Steps
-from sysid.problems import Notice
-from sysid.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, UNITS, VELOCITIES
+from sysid.physics.actuators import deflection
 from sysid.simulation.history import History
 
 _DRIFT_TIME = 5.0

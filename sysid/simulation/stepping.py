@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.compiled import compiled
-from sysid.constants import FRAME
-from sysid.dynamics import equations as eq
-from sysid.dynamics.equations import motion
-from sysid.dynamics.integration import runge_kutta_step
-from sysid.dynamics.plant import Plant
-from sysid.dynamics.response import INPUT_NAMES, RESULT_NAMES
-from sysid.signals import ANGLES, RATES, WINDS
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
+from sysid.common.constants import FRAME
+from sysid.common.signals import ANGLES, RATES, WINDS
+from sysid.physics import equations as eq
+from sysid.physics.equations import motion
+from sysid.physics.integration import runge_kutta_step
+from sysid.physics.plant import Plant
+from sysid.physics.response import INPUT_NAMES, RESULT_NAMES
 from sysid.simulation.autopilot import SEEN, Autopilot, steer
 
 TICK = 0.005

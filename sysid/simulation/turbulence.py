@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.constants import FOOT
+from sysid.common.arrays import Array
+from sysid.common.constants import FOOT
 
 # At low height the vertical RMS gust is a tenth of the wind at 20 ft, which is 15, 30 or 45 kt.
 INTENSITIES = {"none": 0.0, "light": 0.77, "moderate": 1.54, "severe": 2.31}

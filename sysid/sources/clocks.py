@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array, Indices, Mask
-from sysid.compiled import compiled
-from sysid.problems import Notice
-from sysid.wording import listed
+from sysid.common.arrays import Array, Indices, Mask
+from sysid.common.compiling import compiled
+from sysid.common.problems import Notice
+from sysid.common.wording import listed
 
 # Stamps further apart than this are not neighbours.
 _JUMP = 10.0

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysid.aircraft import Dune
-from sysid.constants import GRAVITY
+from sysid.aircraft.aircraft import Dune
+from sysid.common.constants import GRAVITY
+from sysid.common.problems import InputError, Notice
+from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
+from sysid.common.wording import quoted, suggestion
 from sysid.formats.log import Damage, Log
 from sysid.formats.lsf import LsfLog
 from sysid.formats.rows import Rows, joined
-from sysid.problems import InputError, Notice
-from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources.clocks import Timeline, even_out
 from sysid.sources.recording import Mounting, Recording, Series, usual_interval
 from sysid.sources.streams import Stream, meaningful, plausible, sink_corrected
-from sysid.wording import quoted, suggestion
 
 _STATES = ("EstimatedState", "ExternalNavData")
 _PULSES = ("PWM", "SetPWM")

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from sysid.files import PathLike, decode, unreadable
+from sysid.common.files import PathLike, decode, unreadable
+from sysid.common.problems import InputError
 from sysid.formats.content import peek
 from sysid.formats.detection import FORMATS, HEAD, recognise
-from sysid.problems import InputError
 
 FOLDER_DEPTH_LIMIT = 12
 

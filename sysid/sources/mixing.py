@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.problems import Notice
-from sysid.signals import CONTROLS
+from sysid.common.arrays import Array
+from sysid.common.problems import Notice
+from sysid.common.signals import CONTROLS
 from sysid.sources.recording import Exclusion, Recording, Series
 from sysid.sources.streams import blend, exclusions, paired
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array, held
+from sysid.common.arrays import Array, held
 
 
 @dataclass(frozen=True)

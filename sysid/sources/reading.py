@@ -5,23 +5,25 @@ from pathlib import Path
 
 import numpy as np
 
-from sysid.aircraft import Aircraft, Dune
-from sysid.files import PathLike
+from sysid.aircraft.aircraft import Aircraft, Dune
+from sysid.common.files import PathLike
+from sysid.common.problems import InputError
+from sysid.common.wording import listed
 from sysid.formats.content import Content, open_content
-from sysid.formats.dataflash import read_dataflash
-from sysid.formats.dataflash_text import read_dataflash_text
+from sysid.formats.dataflash.binary import read_dataflash
+from sysid.formats.dataflash.text import read_dataflash_text
 from sysid.formats.detection import format_of
 from sysid.formats.lsf import read_lsf
-from sysid.formats.table import parse_table
+from sysid.formats.table.reading import parse_table
 from sysid.formats.tlog import read_tlog
 from sysid.formats.ulog import read_ulog
-from sysid.problems import InputError
-from sysid.sources import dataflash, dune, px4
+from sysid.sources import dune
+from sysid.sources.ardupilot import dataflash
+from sysid.sources.ardupilot.tlog import tlog_recording
 from sysid.sources.finding import dune_file, find_logs
+from sysid.sources.px4 import ulog
 from sysid.sources.recording import Recording
-from sysid.sources.table import table_recording
-from sysid.sources.tlog import tlog_recording
-from sysid.wording import listed
+from sysid.sources.table.columns import table_recording
 
 
 def open_log(path: PathLike) -> list[Content]:
@@ -57,7 +59,7 @@ def recording_of(name: str, contents: Sequence[Content], aircraft: Aircraft | No
             case "tlog":
                 return tlog_recording(name, read_tlog(content), layout)
             case "ulog":
-                return px4.px4_recording(name, read_ulog(content, px4.WANTED))
+                return ulog.px4_recording(name, read_ulog(content, ulog.WANTED))
             case "lsf":
                 logs = [read_lsf(part, dune.WANTED) for part in contents]
                 logs.sort(key=lambda log: max((first for first, _ in log.ends.values()), default=0.0))

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sysid.arrays import Array
+from sysid.common.arrays import Array
+from sysid.common.problems import Notice
 from sysid.formats.log import Log
-from sysid.problems import Notice
 
 Values = NDArray[np.floating]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.arrays import Array, Mask, stretches
+from sysid.common.arrays import Array, Mask, stretches
+from sysid.common.problems import Notice
+from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.formats.rows import BATCH, Rows
-from sysid.problems import Notice
-from sysid.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.sources.clocks import sound_stamps
 from sysid.sources.recording import Exclusion, Series, Values
 

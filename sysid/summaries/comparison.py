@@ -1,7 +1,7 @@
 """What changed between two models."""
 
-from sysid.identify.comparison import Comparison
-from sysid.wording import Listing, with_error
+from sysid.common.wording import Listing, with_error
+from sysid.identify.assessment.comparison import Comparison
 
 
 def comparison_listing(result: Comparison) -> Listing:

@@ -2,15 +2,15 @@
 
 import math
 
+from sysid.autopilot.flight_card import amplitudes_of
+from sysid.common.wording import Listing
 from sysid.design.bands import identifiable_bands
-from sysid.design.card import amplitudes_of
 from sysid.design.plan import Run
 from sysid.design.planning import Design
 from sysid.design.precision import MOST_FLIGHTS, TARGET, Precision
-from sysid.design.signals import LEVELS
-from sysid.dynamics.linear import LinearModel
-from sysid.dynamics.linear_modes import mode_name
-from sysid.wording import Listing
+from sysid.design.waveforms import LEVELS
+from sysid.physics.linear import LinearModel
+from sysid.physics.modes import mode_name
 
 
 def modes_listing(linear: LinearModel) -> Listing:

@@ -1,8 +1,8 @@
 """A fitted model."""
 
-from sysid.model import Derivative, Model
-from sysid.terms import AXES, FACTORS, coefficient_of, term_of
-from sysid.wording import Listing, figure, with_error
+from sysid.aircraft.model import Derivative, Model
+from sysid.aircraft.terms import AXES, FACTORS, coefficient_of, term_of
+from sysid.common.wording import Listing, figure, with_error
 
 _MOSTLY_PRIOR = 0.25
 

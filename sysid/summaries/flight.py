@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from sysid.common.wording import figure
 from sysid.flight.flight import Flight
-from sysid.flight.maneuvers import find_maneuvers
-from sysid.wording import figure
+from sysid.flight.maneuvers.finding import find_maneuvers
 
 FLIGHT_HEADER = ("logged, s", "airborne, s", "airspeed, m/s", "wind, m/s", "test inputs", "warnings")
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sysid.common.wording import Listing, figure
 from sysid.icing.alarm import IcingEvent
-from sysid.wording import Listing, figure
 
 ICING_HEADER = ("judged, s", "iced, s", "peak severity", "peak added CD", "pitot fault, s", "warnings")
 _DECIMALS = {"judged_seconds": 0, "iced_seconds": 0, "peak_severity": 2, "peak_delta_cd": 4, "pitot_fault_seconds": 0}

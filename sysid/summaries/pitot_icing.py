@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sysid.thermal.pitot_icing import PitotIcing
-from sysid.wording import listed
+from sysid.common.wording import listed
+from sysid.thermal.pitot.detection import PitotIcing
 
 
 def pitot_verdict(result: PitotIcing) -> str:

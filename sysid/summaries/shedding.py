@@ -1,8 +1,8 @@
 """The shedding detectors as trained, and what they found in a run."""
 
-from sysid.thermal.shedding import HeatingCycle, Shedding
-from sysid.thermal.training import SheddingFit
-from sysid.wording import Listing
+from sysid.common.wording import Listing
+from sysid.thermal.shedding.detection import HeatingCycle, Shedding
+from sysid.thermal.shedding.training import SheddingFit
 
 
 def first_order_listing(result: SheddingFit) -> Listing:

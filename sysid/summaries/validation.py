@@ -1,8 +1,8 @@
 """How well a model predicted."""
 
-from sysid.identify.validation import Validation
-from sysid.signals import UNITS
-from sysid.wording import Listing, figure
+from sysid.common.signals import UNITS
+from sysid.common.wording import Listing, figure
+from sysid.identify.assessment.validation import Validation
 
 
 def validation_listing(result: Validation) -> Listing:

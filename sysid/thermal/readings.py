@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sysid.arrays import Array, Mask, filled_forward
-from sysid.dynamics.servo import lagged
-from sysid.formats.table import Table
-from sysid.problems import InputError, Notice
-from sysid.wording import listed, quoted
+from sysid.common.arrays import Array, Mask, filled_forward
+from sysid.common.problems import InputError, Notice
+from sysid.common.wording import listed, quoted
+from sysid.formats.table.reading import Table
+from sysid.physics.actuators import lagged
 
 # Loggers write values such as -127, -999 or 1372 for an open circuit.
 COLDEST, HOTTEST = -100.0, 800.0

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sysid.common.problems import InputError
 from sysid.design.plan import Plan, load_plan, ready_plans
-from sysid.problems import InputError
 
 STORED = Path(__file__).parents[1] / "data" / "plan-v1.toml"
 

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from airframes import airframe, conventional, manned, wing
 
+from sysid.aircraft.model import Derivative, model_from_values
+from sysid.aircraft.terms import LATERAL, LONGITUDINAL, coefficient_of
+from sysid.common.problems import InputError
 from sysid.design.bands import identifiable_bands
+from sysid.design.monte_carlo import draw_variants
 from sysid.design.plan import Plan
 from sysid.design.planning import design_inputs
-from sysid.design.variants import draw_variants
-from sysid.dynamics.response import respond
-from sysid.dynamics.trim import trim
-from sysid.model import Derivative, model_from_values
-from sysid.problems import InputError
-from sysid.terms import LATERAL, LONGITUDINAL, coefficient_of
+from sysid.physics.response import respond
+from sysid.physics.trim import trim
 
 
 @cache

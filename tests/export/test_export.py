@@ -7,14 +7,14 @@ import pytest
 from airframes import conventional, manned, wing
 from scipy.io import loadmat
 
-from sysid.aircraft_properties import travel_of
-from sysid.constants import FOOT
-from sysid.dynamics import equations as eq
-from sysid.dynamics.linear import linearise
-from sysid.model import ThrustCurve, model_from_values
+from sysid.aircraft.model import ThrustCurve, model_from_values
+from sysid.aircraft.properties import travel_of
+from sysid.aircraft.terms import FACTORS
+from sysid.common.constants import FOOT
+from sysid.physics import equations as eq
+from sysid.physics.linear import linearise
 from sysid.simulation.campaign import campaign
 from sysid.simulation.sensors import Sensors
-from sysid.terms import FACTORS
 
 _spec = importlib.util.spec_from_file_location("peer", Path(__file__).parents[2] / "benchmarks" / "jsbsim_flights.py")
 peer = importlib.util.module_from_spec(_spec)

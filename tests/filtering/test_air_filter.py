@@ -5,11 +5,11 @@ import pytest
 from filterpy.kalman import MerweScaledSigmaPoints, unscented_transform
 from icing_flights import FRAME, changed, flown, rms
 
+from sysid.aircraft.model import model_from_values
+from sysid.common.problems import InputError
 from sysid.filtering import air_filter, states, steps
-from sysid.filtering.smoothing import with_aided_air_data
+from sysid.filtering.air_data_smoother import with_aided_air_data
 from sysid.filtering.unscented import SIGMA_ALPHA, transform
-from sysid.model import model_from_values
-from sysid.problems import InputError
 
 
 def test_the_smoother_finds_the_flow_angles_in_gusts():

@@ -7,11 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sysid import fleet
-from sysid.files import replacing, write_text
-from sysid.fleet import Workers, run_each
-from sysid.fleet_outputs import JOURNAL, plan_outputs, write_each
-from sysid.problems import InputError
+from sysid.common.files import replacing, write_text
+from sysid.common.problems import InputError
+from sysid.fleet.outputs import JOURNAL, plan_outputs, write_each
+from sysid.fleet.running import Workers, run_each
 
 
 def logs_named(folder, *names):
@@ -138,7 +137,7 @@ def test_a_cluster_finishes_though_a_worker_is_killed_halfway(cluster, tmp_path)
 
 def test_an_address_without_a_scheduler_is_refused(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(fleet, "_CONNECTING_SECONDS", 0.3)
+    monkeypatch.setattr("sysid.fleet.running._CONNECTING_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler"):

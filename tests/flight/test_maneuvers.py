@@ -6,12 +6,12 @@ from airframes import airframe, campaign_flight, cruise_flight, manned
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sysid.aircraft import load_aircraft
+from sysid.aircraft.aircraft import load_aircraft
 from sysid.design.plan import PlannedManeuver, Run
-from sysid.design.signals import LEVELS, compact_phases
+from sysid.design.waveforms import LEVELS, compact_phases
 from sysid.flight.flight import Flight, Mark, Steps
 from sysid.flight.loading import load_flight
-from sysid.flight.maneuvers import Maneuver, find_maneuvers, group_maneuvers
+from sysid.flight.maneuvers.finding import Maneuver, find_maneuvers, group_maneuvers
 from sysid.simulation.flying import simulate
 
 T = np.arange(0, 60, 0.025)

@@ -6,10 +6,10 @@ import pytest
 from airframes import AUTOPILOT_LOG, conventional, wing
 from icing_flights import FRAME, changed, flown, rms, with_air_data_sensors
 
+from sysid.common.problems import InputError
 from sysid.filtering.steps import samples_of
 from sysid.icing.detection import detect_icing
 from sysid.icing.detector import IcingDetector
-from sysid.problems import InputError
 from sysid.simulation.ice import blended
 
 MODELS = (FRAME.clean, FRAME.iced)

@@ -9,12 +9,12 @@ import pytest
 from airframes import campaign_flight, wing
 from fit_checks import codes, errors
 
-from sysid.aircraft import load_aircraft
-from sysid.identify.comparison import compare
+from sysid.aircraft.aircraft import load_aircraft
+from sysid.aircraft.model import Derivative, load_model, model_from_values
+from sysid.common.problems import InputError
+from sysid.identify.assessment.comparison import compare
+from sysid.identify.assessment.validation import validate
 from sysid.identify.fitting import fit
-from sysid.identify.validation import validate
-from sysid.model import Derivative, load_model, model_from_values
-from sysid.problems import InputError
 
 STORED = Path(__file__).parents[1] / "data" / "model-v1.json"
 

@@ -7,14 +7,14 @@ import pytest
 from airframes import campaign_flight, conventional, cruise_flight, manned, wing
 from fit_checks import codes, edited, errors, with_command, with_signals
 
-from sysid.dynamics.plant import thrust_curve
-from sysid.flight.maneuvers import find_maneuvers
-from sysid.identify.comparison import compare
+from sysid.aircraft.model import load_model, model_from_values
+from sysid.aircraft.terms import KEY_DERIVATIVES, LONGITUDINAL, coefficient_of
+from sysid.common.problems import InputError
+from sysid.flight.maneuvers.finding import find_maneuvers
+from sysid.identify.assessment.comparison import compare
 from sysid.identify.fitting import fit
-from sysid.model import load_model, model_from_values
-from sysid.problems import InputError
+from sysid.physics.plant import thrust_curve
 from sysid.simulation.sensors import Sensors
-from sysid.terms import KEY_DERIVATIVES, LONGITUDINAL, coefficient_of
 
 
 def instrumented(frame):

@@ -7,18 +7,18 @@ from airframes import wing
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sysid.dynamics.plant import plant_of
+from sysid.common.problems import InputError
 from sysid.filtering import whitening
-from sysid.identify.coefficients import with_terms
-from sysid.identify.cutting import cut_window
-from sysid.identify.equation_error import least_squares
+from sysid.identify.data.preparation import prepare
+from sysid.identify.data.windows import choose_spans
+from sysid.identify.equation_error.coefficients import with_terms
+from sysid.identify.equation_error.estimation import least_squares
+from sysid.identify.equation_error.regression import Equation
+from sysid.identify.equation_error.selection import chosen_terms
+from sysid.identify.output_error.cutting import cut_window
+from sysid.identify.output_error.simulation import compared, fly_window, linearise_window
 from sysid.identify.priors import correlation_time, posterior
-from sysid.identify.records import prepare
-from sysid.identify.regression import Equation
-from sysid.identify.response import compared, fly_window, linearise_window
-from sysid.identify.selection import chosen_terms
-from sysid.identify.windows import choose_spans
-from sysid.problems import InputError
+from sysid.physics.plant import plant_of
 
 
 def random_system(seed, samples=7, outputs=2, n=3):

@@ -5,12 +5,12 @@ import pytest
 from airframes import campaign_flight, conventional, cruise_flight, wing
 from fit_checks import with_signals
 
-from sysid.aircraft import Aircraft
+from sysid.aircraft.aircraft import Aircraft
+from sysid.common.problems import InputError
 from sysid.filtering.wind_observer import with_observed_air_data
-from sysid.flight.air_data import estimate_air_data, with_air_data
-from sysid.identify.consistency import advanced, check_consistency
+from sysid.flight.air_data.estimation import estimate_air_data, with_air_data
+from sysid.identify.data.consistency import advanced, check_consistency
 from sysid.identify.fitting import fit
-from sysid.problems import InputError
 from sysid.simulation.sensors import Sensors
 
 

@@ -13,22 +13,19 @@ SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 
 # Each part of sysid may import itself and the lines above it, but not its neighbours on the same line.
 LAYERS = [
-    "basics",
-    "formats",
+    "__init__ common maneuvers",
+    "aircraft",
+    "fleet formats physics",
     "sources",
     "flight",
-    "dynamics",
     "filtering",
-    "export identify icing ingestion thermal",
+    "icing identify thermal",
     "design",
-    "simulation summaries",
+    "autopilot simulation",
+    "export summaries",
     "report",
     "cli sample_logs",
 ]
-BASICS = (
-    "aircraft aircraft_properties arrays compiled constants documents files fleet fleet_outputs maneuvers model "
-    "problems samples signals terms threads wording"
-)
 HEIGHT = {part: height for height, line in enumerate(LAYERS) for part in line.split()}
 
 
@@ -58,8 +55,7 @@ def own_imports_of(module):
 
 
 def part_of(module):
-    part = module.split(".")[1]
-    return "basics" if part in ("__init__", *BASICS.split()) else part
+    return module.split(".")[1]
 
 
 def test_every_module_has_a_layer():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate, signal
 
-from sysid.constants import FOOT
-from sysid.problems import InputError
+from sysid.common.constants import FOOT
+from sysid.common.problems import InputError
 from sysid.simulation.ice import Icing
 from sysid.simulation.turbulence import dryden_gusts, dryden_scales
 

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from airframes import airframe, campaign_flight, conventional, cruise_flight, manned, wing
 
-from sysid.constants import GRAVITY
+from sysid.aircraft.model import Servo, model_from_values
+from sysid.common.constants import GRAVITY
+from sysid.common.problems import InputError
 from sysid.design.plan import PlannedManeuver, Run
-from sysid.dynamics.response import respond
-from sysid.dynamics.servo import deflection
-from sysid.dynamics.trim import trim
-from sysid.flight.rotations import rotation_matrix, to_body, to_earth
-from sysid.model import Servo, model_from_values
-from sysid.problems import InputError
+from sysid.physics.actuators import deflection
+from sysid.physics.response import respond
+from sysid.physics.rotations import rotation_matrix, to_body, to_earth
+from sysid.physics.trim import trim
 from sysid.simulation.flying import simulate
 from sysid.simulation.sensors import Sensors
 

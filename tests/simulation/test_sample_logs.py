@@ -7,9 +7,9 @@ import pytest
 from imcpy.lsf import LSFReader
 from pymavlink import DFReader
 
-from sysid.aircraft import Controls, load_aircraft
+from sysid.aircraft.aircraft import Controls, load_aircraft
+from sysid.aircraft.model import load_model
 from sysid.flight.loading import load_flight
-from sysid.model import load_model
 from sysid.sample_logs import make
 
 ARDUPILOT = ("clean/ardupilot.BIN", "iced/ardupilot.BIN.gz", "encounter.BIN.gz")

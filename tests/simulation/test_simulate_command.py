@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from airframes import wing
 
-from sysid.dynamics.response import respond
-from sysid.dynamics.trim import trim
 from sysid.flight.loading import load_flight
+from sysid.physics.response import respond
+from sysid.physics.trim import trim
 
 FRAME = wing()
 

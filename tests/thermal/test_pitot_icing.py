@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sysid.problems import InputError
-from sysid.thermal.conduction import conduct, cooling, mesh_of, steady_rise
-from sysid.thermal.pitot_icing import detect_pitot_icing
-from sysid.thermal.probe import Section, load_probe
-from sysid.thermal.probe_simulation import simulate_probe
+from sysid.common.problems import InputError
+from sysid.thermal.pitot.conduction import conduct, cooling, mesh_of, steady_rise
+from sysid.thermal.pitot.detection import detect_pitot_icing
+from sysid.thermal.pitot.probe import Section, load_probe
+from sysid.thermal.pitot.probe_simulation import simulate_probe
 
 T = np.arange(1000) / 5
 RATIO = np.where((T >= 100) & (T < 150), 0.3, 1.0)

@@ -7,17 +7,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sysid.dynamics.servo import lagged
-from sysid.problems import InputError
+from sysid.common.problems import InputError
+from sysid.physics.actuators import lagged
 from sysid.sample_logs.make_thermal import POWERS, SKINS
-from sysid.thermal import wavelet
-from sysid.thermal.alarms import alarm
-from sysid.thermal.deicing_run import cycles_of, load_deicing_run
-from sysid.thermal.first_order import fit_first_order
-from sysid.thermal.shedding import detect_shedding
-from sysid.thermal.training import fit_shedding, score_of
-from sysid.thermal.wing_model import METHODS, load_thermal_model
-from sysid.thermal.wing_simulation import Heating, Skin, simulate_deicing
+from sysid.thermal.shedding import wavelet
+from sysid.thermal.shedding.alarms import alarm
+from sysid.thermal.shedding.deicing_run import cycles_of, load_deicing_run
+from sysid.thermal.shedding.detection import detect_shedding
+from sysid.thermal.shedding.first_order import fit_first_order
+from sysid.thermal.shedding.training import fit_shedding, score_of
+from sysid.thermal.shedding.wing_model import METHODS, load_thermal_model
+from sysid.thermal.shedding.wing_simulation import Heating, Skin, simulate_deicing
 
 STORED = Path(__file__).parents[1] / "data" / "thermal-v1.json"
 

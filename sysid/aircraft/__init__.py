@@ -1,0 +1,1 @@
+"""What describes an aircraft: its file, its model, the table of terms, and handbook estimates."""

@@ -1,0 +1,174 @@
+"""The model file: derivatives with their covariance, the servos, and what the fit learnt on the way."""
+
+import json
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.terms import FACTORS, unknown_derivative
+from sysid.common.arrays import Array
+from sysid.common.constants import SEA_LEVEL_DENSITY
+from sysid.common.documents import NonNegative, Number, Positive, Schema, check_format, checked, read_json
+from sysid.common.files import PathLike, write_text
+from sysid.common.problems import Notice
+
+FORMAT_VERSION = 1
+Seconds = Annotated[Number, Field(ge=0, le=2)]
+
+
+class Derivative(Schema):
+    """One derivative, per radian.
+
+    `fixed`: held at this value, not estimated. `prior_weight`: the share of the estimate that a prior supplied, from 0
+    (the data alone) to 1. `shared`: taken from the baseline of an iced set, with the baseline's standard error.
+    """
+
+    value: Number
+    std_error: NonNegative | None = None
+    fixed: bool = False
+    prior_weight: NonNegative | None = None
+    shared: bool = False
+
+
+class Servo(Schema):
+    """A pure delay and a first-order time constant, in seconds."""
+
+    delay: Seconds = 0.0
+    lag: Seconds = 0.0
+    delay_std_error: NonNegative | None = None
+    lag_std_error: NonNegative | None = None
+
+
+class ThrustCurve(Schema):
+    """T = ρ (δ a(V) + δ² b(V)) for throttle δ. Both are quadratics in airspeed, lowest power first."""
+
+    linear: tuple[Number, Number, Number]
+    quadratic: tuple[Number, Number, Number]
+
+
+class Covariance(Schema):
+    """The covariance of the named derivatives."""
+
+    names: tuple[str, ...]
+    matrix: tuple[tuple[Number, ...], ...]
+
+    @model_validator(mode="after")
+    def _is_square(self) -> Self:
+        if {len(self.matrix), *map(len, self.matrix)} != {len(self.names)}:
+            raise ValueError("the matrix needs a row and a column for each name. Mend it, or remove the covariance.")
+        return self
+
+
+class Conditions(Schema):
+    """Where the model was fitted: true airspeed as (low, median, high), α as (low, high), and the air and the pitot.
+
+    `pitot_scale` times the pitot's reading is the airspeed; `airspeed_error` is the relative standard error of that.
+    `coefficient_scatter` is the RMS error, on the fitted flights, of the model's coefficients averaged over a second.
+    """
+
+    airspeed: tuple[Positive, Positive, Positive]
+    alpha: tuple[Number, Number]
+    air_density: Positive
+    pitot_scale: Positive | None = None
+    airspeed_error: NonNegative = 0.0
+    coefficient_scatter: dict[str, NonNegative] = Field(default_factory=dict)
+
+
+class InputFile(Schema):
+    name: str
+    sha256: str
+
+
+class Model(Schema):
+    """An aerodynamic model. A term that it leaves out is zero."""
+
+    format: Literal["sysid-model"] = "sysid-model"
+    version: Literal[1] = 1
+    aircraft: Aircraft
+    derivatives: dict[str, Derivative]
+    servo: Servo = Field(default_factory=Servo)
+    thrust: ThrustCurve | None = None
+    method: str | None = None
+    conditions: Conditions | None = None
+    warnings: tuple[Notice, ...] = ()
+    statistics: dict[str, Any] = Field(default_factory=dict)
+    inputs: tuple[InputFile, ...] = ()
+    covariance: Covariance | None = None
+
+    @field_validator("derivatives")
+    @classmethod
+    def _are_known(cls, derivatives: dict[str, Derivative]) -> dict[str, Derivative]:
+        if unknown := [name for name in derivatives if name not in FACTORS]:
+            raise ValueError(" ".join(map(unknown_derivative, unknown[:5])))
+        if not derivatives:
+            raise ValueError("there are none. Add some, or make a model with 'sysid fit'.")
+        return derivatives
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each derivative's value, by name."""
+        return {name: derivative.value for name, derivative in self.derivatives.items()}
+
+    def covariance_of(self, names: list[str]) -> Array:
+        """The covariance of these derivatives: the stored one where it has them, else their standard errors alone."""
+        errors = [self.derivatives[name].std_error or 0.0 if name in self.derivatives else 0.0 for name in names]
+        matrix = np.diag(np.square(errors))
+        if self.covariance:
+            wanted = [i for i, name in enumerate(names) if name in self.covariance.names]
+            stored = [self.covariance.names.index(names[i]) for i in wanted]
+            if wanted:
+                matrix[np.ix_(wanted, wanted)] = np.array(self.covariance.matrix)[np.ix_(stored, stored)]
+        return matrix
+
+    def save(self, path: PathLike) -> None:
+        """Write the model file, whole or not at all."""
+        brief = self.model_dump(mode="json", exclude_defaults=True)
+        content = {"format": self.format, "version": self.version, **brief}
+        content["derivatives"] = {
+            name: {"value": entry.value, "std_error": entry.std_error, **brief["derivatives"][name]}
+            for name, entry in self.derivatives.items()
+        }
+        content["servo"] = {"delay": self.servo.delay, "lag": self.servo.lag, **brief.get("servo", {})}
+        content.setdefault("warnings", [])
+        write_text(path, _layout(content) + "\n")
+
+
+def model_from_values(aircraft: Aircraft, values: dict[str, float], servo: Servo | None = None) -> Model:
+    """A model with no uncertainty, as one would type it."""
+    derivatives = {name: Derivative(value=value) for name, value in values.items()}
+    return Model(aircraft=aircraft, derivatives=derivatives, servo=servo or Servo())
+
+
+def density_of(model: Model) -> float:
+    """The air in which the model was fitted, else the aircraft file's, else sea level."""
+    return model.conditions.air_density if model.conditions else model.aircraft.air_density or SEA_LEVEL_DENSITY
+
+
+def on_aircraft(model: Model, aircraft: Aircraft | None) -> Model:
+    """The model on the day's aircraft, with its own inertia and propulsion where that has none."""
+    if aircraft is None:
+        return model
+    kept = {key: getattr(aircraft, key) or getattr(model.aircraft, key) for key in ("inertia", "propulsion")}
+    return model.model_copy(update={"aircraft": aircraft.model_copy(update=kept)})
+
+
+def load_model(path: PathLike) -> Model:
+    """Read a model file. Raises `InputError`, naming every key at fault."""
+    content = read_json(path)
+    check_format(content, path, "sysid-model", FORMAT_VERSION, "Name a model file, as 'sysid fit' writes.")
+    return checked(Model, content, path)
+
+
+def _layout(content: Any, indent: str = "") -> str:
+    """JSON for people: whatever holds only plain values stays on one line."""
+    items = content.values() if isinstance(content, dict) else content if isinstance(content, list) else ()
+    if not any(isinstance(item, dict | list) for item in items):
+        return json.dumps(content, allow_nan=False)
+    inner = indent + "  "
+    if isinstance(content, dict):
+        lines, brackets = [f"{json.dumps(key)}: {_layout(value, inner)}" for key, value in content.items()], "{}"
+    else:
+        lines, brackets = [_layout(item, inner) for item in content], "[]"
+    return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{brackets[1]}"

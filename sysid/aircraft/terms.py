@@ -1,0 +1,104 @@
+"""The aerodynamic terms. A derivative is named coefficient, underscore, term: `Cm_q`."""
+
+from collections.abc import Sequence
+
+from sysid.common.signals import SURFACES
+from sysid.common.wording import suggestion
+
+COEFFICIENTS = ("CL", "CD", "Cm", "CY", "Cl", "Cn")
+LONGITUDINAL, LATERAL = COEFFICIENTS[:3], COEFFICIENTS[3:]
+AXES = {"longitudinal": LONGITUDINAL, "lateral": LATERAL}
+
+# Rates are scaled by c/2V or b/2V.
+VARIABLES = ("one", "alpha", "beta", "p", "q", "r", "de", "da", "dr")
+SURFACE_OF = dict(zip(("de", "da", "dr"), SURFACES, strict=True))
+
+# Each term is a product of up to three variables. Symmetry decides which coefficients may have it.
+_SYMMETRIC = {
+    "0": (),
+    "alpha": ("alpha",),
+    "alpha2": ("alpha", "alpha"),
+    "q": ("q",),
+    "de": ("de",),
+    "alpha3": ("alpha", "alpha", "alpha"),
+    "alphaq": ("alpha", "q"),
+    "alphade": ("alpha", "de"),
+    "de2": ("de", "de"),
+    "de3": ("de", "de", "de"),
+    "beta2": ("beta", "beta"),
+}
+_ANTISYMMETRIC = {
+    "0": (),
+    "beta": ("beta",),
+    "p": ("p",),
+    "r": ("r",),
+    "da": ("da",),
+    "dr": ("dr",),
+    "beta3": ("beta", "beta", "beta"),
+    "da3": ("da", "da", "da"),
+    "alphabeta": ("alpha", "beta"),
+    "alphap": ("alpha", "p"),
+    "alphar": ("alpha", "r"),
+    "alphada": ("alpha", "da"),
+}
+
+FACTORS: dict[str, tuple[str, ...]] = {
+    f"{coefficient}_{term}": factors
+    for coefficient in COEFFICIENTS
+    for term, factors in (_SYMMETRIC if coefficient in LONGITUDINAL else _ANTISYMMETRIC).items()
+}
+
+KEY_DERIVATIVES = ("CL_alpha", "Cm_alpha", "Cm_q", "Cm_de", "CY_beta", "Cl_beta", "Cl_p", "Cl_da", "Cn_beta", "Cn_r")
+# With a rudder, its power is as much needed.
+KEY_WITH_RUDDER = (*KEY_DERIVATIVES, "Cn_dr")
+CONTROL_POWER = dict(zip(SURFACES, ("Cm_de", "Cl_da", "Cn_dr"), strict=True))
+# The sign that physics or the conventions demand.
+SIGNS = {
+    "CL_alpha": 1,
+    "Cm_alpha": -1,
+    "Cm_q": -1,
+    "Cm_de": -1,
+    "CY_beta": -1,
+    "Cl_p": -1,
+    "Cl_da": 1,
+    "Cn_beta": 1,
+    "Cn_r": -1,
+    "Cn_dr": -1,
+}
+
+
+def coefficient_of(derivative: str) -> str:
+    return derivative.partition("_")[0]
+
+
+def term_of(derivative: str) -> str:
+    return derivative.partition("_")[2]
+
+
+def axis_of(derivative: str) -> str:
+    return "longitudinal" if coefficient_of(derivative) in LONGITUDINAL else "lateral"
+
+
+def by_coefficient(names: Sequence[str]) -> dict[str, list[int]]:
+    """Where each coefficient's derivatives stand among the names."""
+    groups: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        groups.setdefault(coefficient_of(name), []).append(i)
+    return groups
+
+
+def airspeed_power(name: str) -> int:
+    """An airspeed that is 1 % high makes this derivative about so many per cent too small.
+
+    A coefficient goes with the inverse square of the airspeed. A scaled rate takes one power back, and so does the
+    flow angle in a force, since that angle is inferred from the curving of the path.
+    """
+    inferred = ("alpha", "beta") if coefficient_of(name) in ("CL", "CY") else ()
+    return 2 - sum(factor in ("p", "q", "r", *inferred) for factor in FACTORS[name])
+
+
+def unknown_derivative(name: str) -> str:
+    """Why `name` is no derivative, and what to write instead."""
+    coefficient = coefficient_of(name)
+    siblings = [known for known in FACTORS if coefficient_of(known) == coefficient]
+    return f"'{name}' is not a known derivative. {suggestion(name, siblings or list(FACTORS))}"

@@ -1,0 +1,1 @@
+"""What goes to an autopilot, or comes from one."""

@@ -1,0 +1,36 @@
+"""From a log to a stored flight with air data."""
+
+from sysid.aircraft.aircraft import Aircraft, find_aircraft_file, load_aircraft
+from sysid.aircraft.model import Model, on_aircraft
+from sysid.common.files import PathLike
+from sysid.common.problems import InputError
+from sysid.filtering.air_data_smoother import with_aided_air_data
+from sysid.filtering.wind_observer import with_observed_air_data
+from sysid.flight.air_data.estimation import with_air_data
+from sysid.flight.flight import DEFAULT_RATE, Flight
+from sysid.flight.loading import load_flight
+
+
+def ingest(
+    log: PathLike,
+    aircraft: Aircraft | None = None,
+    *,
+    merge: PathLike | None = None,
+    model: Model | None = None,
+    wind_observer: bool = False,
+    rate: float = DEFAULT_RATE,
+) -> Flight:
+    """A log as one synchronised flight with wind, airspeed, α and β.
+
+    The aircraft defaults to the model's copy, else to the `aircraft.toml` nearest to the log. `merge` is a second log
+    that supplies missing signals. The wind comes from the whole flight, or from the causal `wind_observer`. `model`
+    aids the flow angles, which then follow the gusts.
+    """
+    if model and wind_observer:
+        raise InputError("A model estimates the wind itself. Leave out the model or the wind observer.")
+    aircraft = aircraft or (model.aircraft if model else load_aircraft(find_aircraft_file(log)))
+    flight = load_flight(log, aircraft, rate=rate, merge=merge)
+    if wind_observer:
+        return with_observed_air_data(flight)
+    flight = with_air_data(flight, aircraft)
+    return with_aided_air_data(flight, on_aircraft(model, aircraft)) if model else flight

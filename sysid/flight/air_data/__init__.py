@@ -1,0 +1,1 @@
+"""The air's density, the wind, and the flow at the aircraft."""

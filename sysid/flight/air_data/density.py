@@ -1,0 +1,27 @@
+"""A flight's air density. A sensor's own temperature is never used: it is that of a warm circuit board."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sysid.aircraft.aircraft import Aircraft
+from sysid.common.arrays import Array, filled_forward
+from sysid.common.constants import SEA_LEVEL_DENSITY
+from sysid.physics.atmosphere import SEA_LEVEL_PRESSURE, density_at, standard_pressure
+
+
+def density(signals: Mapping[str, Array], size: int, aircraft: Aircraft | None) -> tuple[Array, str]:
+    """The density at every sample, and the signal or the assumption that it came from."""
+    temperature = aircraft.air_data.temperature_c if aircraft else None
+    known = {name for name in ("rho", "pressure", "height") if name in signals and np.isfinite(signals[name]).any()}
+    if "rho" in known:
+        return filled_forward(signals["rho"]), "rho"
+    if "pressure" in known:
+        return density_at(filled_forward(signals["pressure"]), temperature), "pressure"
+    if aircraft and aircraft.air_density:
+        return np.full(size, aircraft.air_density), "air_density"
+    if "height" in known:
+        return density_at(standard_pressure(filled_forward(signals["height"])), temperature), "height"
+    if temperature is not None:
+        return density_at(np.full(size, SEA_LEVEL_PRESSURE), temperature), "sea level"
+    return np.full(size, SEA_LEVEL_DENSITY), "sea level"

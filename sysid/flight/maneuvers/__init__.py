@@ -1,0 +1,1 @@
+"""Finding the test inputs of a flight."""

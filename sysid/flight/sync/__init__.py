@@ -1,0 +1,1 @@
+"""From signals on their own clocks to one flight."""

@@ -1,0 +1,1 @@
+"""A first aircraft file, made from a log."""

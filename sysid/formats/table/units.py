@@ -1,0 +1,96 @@
+"""Units as people write them in a table's header."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from sysid.common.constants import FOOT, GRAVITY, POUND_FORCE, SLUG_PER_CUBIC_FOOT
+
+_DEGREE = math.pi / 180
+
+# For each base unit, the size of the units that convert to it. Spellings are those that `_plain` leaves.
+_SIZES: dict[str, dict[str, float]] = {
+    "s": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600},
+    "rad": {"rad": 1, "mrad": 1e-3, "deg": _DEGREE, "cdeg": _DEGREE / 100},
+    "rad/s": {"rad/s": 1, "1/s": 1, "mrad/s": 1e-3, "deg/s": _DEGREE, "dps": _DEGREE, "cdeg/s": _DEGREE / 100},
+    "m": {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": FOOT},
+    "m/s": {
+        **{"m/s": 1, "mps": 1, "cm/s": 1e-2, "mm/s": 1e-3, "ft/s": FOOT, "fps": FOOT, "ft/min": FOOT / 60},
+        **{"km/h": 1 / 3.6, "kph": 1 / 3.6, "kmh": 1 / 3.6, "kt": 1852 / 3600, "mph": 0.44704},
+    },
+    "m/s2": {"m/s2": 1, "mps2": 1, "cm/s2": 1e-2, "ft/s2": FOOT, "g": GRAVITY, "mg": GRAVITY / 1000},
+    "N": {"n": 1, "kgf": GRAVITY, "gf": GRAVITY / 1000, "lbf": POUND_FORCE},
+    "kg/m3": {"kg/m3": 1, "slug/ft3": SLUG_PER_CUBIC_FOOT},
+    "1": {"1": 1, "0..1": 1, "0-1": 1, "0/1": 1, "%": 1e-2},
+    "W": {"w": 1, "mw": 1e-3, "kw": 1e3},
+    "degC": {"degc": 1, "c": 1, "k": 1, "degf": 5 / 9, "f": 5 / 9},
+}
+_ZEROS = {"k": -273.15, "degf": -160 / 9, "f": -160 / 9}
+_WORDS = {
+    "deg": "degrees?|degs|grader",
+    "rad": "radians?|rads",
+    "s": "seconds?|secs?|sek",
+    "ms": "milliseconds?|msec",
+    "us": "microseconds?|usec",
+    "min": "minutes?",
+    "h": "hours?|hr",
+    "m": "meters?|metres?",
+    "ft": "feet",
+    "kt": "knots?|kts|kn",
+    "c": "celsius",
+    "k": "kelvin",
+    "f": "fahrenheit",
+    "w": "watts?",
+    "%": "percent|pct",
+}
+_BRACKETED = re.compile(r"(.*?)[\s/_]?[(\[{]([^()\[\]{}]*)[)\]}]")
+_APPENDED = re.compile(r"(.+?)(?:\s*[,/]\s*| in | (?=..))(\D.*)")
+_LONGEST_HEADING = 200
+
+
+@dataclass(frozen=True)
+class Conversion:
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+def conversion(written: str, base: str) -> Conversion | None:
+    """How to bring a unit as written to a base unit, or None if it measures something else or is unknown."""
+    unit = _plain(written)
+    size = _SIZES[base].get(unit)
+    return None if size is None else Conversion(size, _ZEROS.get(unit, 0.0))
+
+
+def choices(base: str) -> str:
+    return ", ".join(_SIZES[base])
+
+
+def is_unit(text: str) -> bool:
+    unit = _plain(text)
+    return any(unit in sizes for sizes in _SIZES.values())
+
+
+def unit_in(cell: str) -> str | None:
+    """The unit that a cell names, without its brackets. A dash names none."""
+    unit = cell.strip().strip("()[]{}").strip()
+    return unit if unit.strip("-–") else None
+
+
+def split_heading(heading: str) -> tuple[str, str | None]:
+    """The name and unit in `p (deg/s)`, `p [deg/s]`, `p, deg/s`, `p / deg/s` or `p in deg/s`."""
+    if len(heading) < _LONGEST_HEADING and (found := _BRACKETED.fullmatch(heading)) and found[1].strip():
+        return found[1].strip(" /,"), unit_in(found[2])
+    if len(heading) < _LONGEST_HEADING and (found := _APPENDED.fullmatch(heading)) and is_unit(found[2]):
+        return found[1], found[2]
+    return heading, None
+
+
+def _plain(written: str) -> str:
+    unit = unicodedata.normalize("NFKC", written[:_LONGEST_HEADING].replace("º", "°")).lower().strip("()[]{} ")
+    unit = unit.replace("μ", "u").replace("°", "deg").replace("−", "-").replace("^", "").replace("**", "")
+    unit = re.sub(r"\s+per\s+|_per_|_", "/", unit)
+    for short, spellings in _WORDS.items():
+        unit = re.sub(rf"(?<![a-z])(?:{spellings})(?![a-z])", short, unit)
+    unit = re.sub(r"[\s*·.]*([sm])-([123])$", r"/\1\2", unit).replace("/s1", "/s")
+    return unit.replace(" ", "").replace("/s/s", "/s2")

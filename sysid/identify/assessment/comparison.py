@@ -1,0 +1,79 @@
+"""What changed between two models, and whether the change is more than their doubt."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sysid.aircraft.model import Derivative, Model
+from sysid.aircraft.properties import differences
+from sysid.aircraft.terms import FACTORS, coefficient_of
+from sysid.common.problems import Notice
+
+# A change counts beyond this many standard errors.
+SIGNIFICANT = 2.0
+
+
+@dataclass(frozen=True)
+class Change:
+    """`std_error` is that of `change`, and `significant` says whether it exceeds two of them; both are None where a
+    model has no error. `bragg_factor` is K in second = (1 + K) first (thesis eq. 2.1), unless first is about zero.
+    """
+
+    first: float
+    second: float
+    change: float
+    std_error: float | None
+    significant: bool | None
+    bragg_factor: float | None
+    bragg_std_error: float | None
+    shared: bool
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each derivative's change. `aircraft` is the name of the first model's."""
+
+    aircraft: str
+    derivatives: dict[str, Change]
+    warnings: tuple[Notice, ...]
+
+    @property
+    def changed(self) -> list[str]:
+        """The derivatives that differ beyond their uncertainty."""
+        return [name for name, change in self.derivatives.items() if change.significant]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"changed": self.changed}
+
+
+def compare(first: Model, second: Model) -> Comparison:
+    """The errors are taken as independent, which overstates the doubt where both share a pitot's scale."""
+    coefficients = [{coefficient_of(name) for name in model.derivatives} for model in (first, second)]
+    common, absent = coefficients[0] & coefficients[1], Derivative(value=0.0, std_error=0.0)
+    changes = {
+        name: _change(first.derivatives.get(name, absent), second.derivatives.get(name, absent))
+        for name in FACTORS
+        if coefficient_of(name) in common and (name in first.derivatives or name in second.derivatives)
+    }
+    warnings = []
+    if only_one := sorted(coefficients[0] ^ coefficients[1]):
+        warnings.append(Notice("different-terms", f"Only one model has {', '.join(only_one)}; they are left out."))
+    if unlike := differences(first.aircraft, second.aircraft):
+        message = f"The models differ in size ({unlike}), so their coefficients have different scales."
+        warnings.append(Notice("different-aircraft", f"{message} Fit both with the same geometry."))
+    return Comparison(first.aircraft.name, changes, tuple(warnings))
+
+
+def _change(first: Derivative, second: Derivative) -> Change:
+    change = second.value - first.value
+    shared = (first.shared or second.shared) and change == 0
+    factor = change / first.value if abs(first.value) > SIGNIFICANT * (first.std_error or 0) else None
+    if first.std_error is None or second.std_error is None:
+        return Change(first.value, second.value, change, None, None, factor, None, shared)
+    error = math.hypot(first.std_error, second.std_error)
+    factor_error = (
+        None if factor is None else math.hypot(second.std_error, (1 + factor) * first.std_error) / abs(first.value)
+    )
+    return Change(
+        first.value, second.value, change, error, abs(change) > SIGNIFICANT * error, factor, factor_error, shared
+    )

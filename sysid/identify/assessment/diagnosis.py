@@ -1,0 +1,144 @@
+"""What is wrong with a fit, in plain words, and what to do about it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from sysid.aircraft.handbook import typical_derivatives
+from sysid.aircraft.properties import inertia_of
+from sysid.aircraft.terms import CONTROL_POWER, KEY_WITH_RUDDER, SIGNS, SURFACE_OF, axis_of, coefficient_of, term_of
+from sysid.common.problems import Notice
+from sysid.common.wording import listed
+from sysid.identify.estimate import Estimate, Task
+
+# A key derivative is weak beyond this relative standard error, or this share from its prior.
+_WEAK_ERROR, _WEAK_PRIOR = 0.2, 0.15
+_LIFT_SLOPES = (0.45, 1.8)
+_REMEDY_OF_SURFACE = {
+    "elevator": "elevator doublets and 3-2-1-1s",
+    "aileron": "aileron doublets and 1-2-1s",
+    "rudder": "rudder doublets",
+}
+
+
+def assumptions(task: Task, names: Sequence[str]) -> Iterator[Notice]:
+    """What had to be assumed, and which results depend on it."""
+    inertia = inertia_of(task.aircraft)
+    if inertia.assumed:
+        yield Notice(
+            "inertia-assumed",
+            f"The inertia was assumed from typical radii of gyration (xx {inertia.xx:.3g}, yy {inertia.yy:.3g}, zz "
+            f"{inertia.zz:.3g} kg m2). Every Cl, Cm and Cn derivative is wrong by the same factor as its inertia, "
+            "which the standard errors leave out; the modes and predictions are not affected. Measure it and add "
+            "[inertia].",
+        )
+    if task.aircraft.propulsion is None and not all(r.has_thrust for r in task.records) and "CD_0" in names:
+        origin = "fitted along with the drag" if task.fit_thrust else "taken from the baseline"
+        yield Notice(
+            "no-thrust-model",
+            f"There is no thrust model, so a thrust curve was {origin}. The CD derivatives depend on it; the others "
+            "hardly do. Add [propulsion], or fly climbs and idle glides at several speeds.",
+        )
+    if blind := [record.flight.name for record in task.records if not record.has_pitot]:
+        yield Notice(
+            "no-pitot",
+            f"There is no airspeed sensor in {listed(blind)}, so airspeed comes from the ground velocity and a wind "
+            f"estimated in the turns. Its doubt of {100 * task.airspeed_error():.1f} % counts about twice in every "
+            "derivative, and is in the standard errors. Fly full circles in calm air, or fit a pitot.",
+        )
+
+
+def findings(task: Task, estimate: Estimate, names: Sequence[str]) -> Iterator[Notice]:
+    """Doubts about the derivatives `names`."""
+    value, error = estimate.by_name, dict(zip(estimate.names, estimate.errors, strict=True))
+    prior_weight = dict(zip(estimate.names, estimate.prior_weight, strict=True))
+    moved = [surface for surface, power in CONTROL_POWER.items() if power in names]
+    untested = [surface for surface in moved if not any(surface in span.surfaces for span in task.spans)]
+    weak = [
+        name
+        for name in KEY_WITH_RUDDER
+        if name in names
+        and name not in estimate.shared
+        and (error[name] > _WEAK_ERROR * abs(value[name]) or prior_weight[name] > _WEAK_PRIOR)
+    ]
+    if untested or weak:
+        yield _weak_excitation(untested, weak, moved)
+
+    usual_slope = typical_derivatives(task.aircraft)["CL_alpha"][0]
+    if "CL_alpha" in names and not _LIFT_SLOPES[0] < value["CL_alpha"] / usual_slope < _LIFT_SLOPES[1]:
+        yield Notice(
+            "implausible-size",
+            f"CL_alpha is {value['CL_alpha']:.3g}, and a wing of this shape has about {usual_slope:.2g}. "
+            "Check the mass, span and area in the aircraft file, and the airspeed.",
+        )
+    for i, name in enumerate(estimate.names):
+        if name in names and name in SIGNS:
+            bounded = min(value[name] - task.prior.lower[i], task.prior.upper[i] - value[name]) < 1e-9
+            if bounded or value[name] * SIGNS[name] < 0:
+                yield _implausible(name, value[name], error[name], bounded)
+
+
+def set_aside(task: Task, reasons: Mapping[int, str]) -> Notice:
+    """`reasons` is keyed by the index of each span that was not used."""
+    named = []
+    for index, reason in sorted(reasons.items()):
+        span, flight = task.spans[index], task.records[task.spans[index].record].flight
+        named.append(f"the {span.label} at {flight.t[span.first]:.1f} s in {flight.name} ({reason})")
+    remedy = "Look there for a stall, a bump or a change of mode, and fly it again."
+    return Notice("set-aside", f"Set aside: {listed(named)}. {remedy}")
+
+
+def collinearity(pairs: Sequence[tuple[str, str, float]], estimate: Estimate) -> Iterator[Notice]:
+    """Roll rate follows the aileron in any flight, so only pairs of controls, or doubtful pairs, are named."""
+    relative = dict(zip(estimate.names, estimate.errors / np.maximum(np.abs(estimate.values), 1e-12), strict=True))
+    found = {}
+    for first, second, correlation in pairs:
+        terms = term_of(first), term_of(second)
+        doubtful = all(name in SIGNS and relative[name] > _WEAK_ERROR for name in (first, second))
+        if doubtful or all(term in SURFACE_OF for term in terms):
+            found[terms] = (
+                " and ".join(SURFACE_OF.get(term, term) for term in terms) + f" (correlation {correlation:.2f})"
+            )
+    if found:
+        yield Notice(
+            "collinear",
+            f"These move together, so their effects are hard to tell apart: {'; '.join(found.values())}. Fly inputs on "
+            "one surface at a time, in MANUAL, with rudder mixing (KFF_RDDRMIX) off.",
+        )
+
+
+def _weak_excitation(untested: list[str], weak: list[str], moved: list[str]) -> Notice:
+    needed = set(untested)
+    for name in weak:
+        yawing = coefficient_of(name) in ("CY", "Cn") and "rudder" in moved
+        needed.add("elevator" if axis_of(name) == "longitudinal" else "rudder" if yawing else "aileron")
+    sentences = []
+    if untested:
+        sentences.append(f"No test input on the {listed(untested)} was found, so ordinary flight had to serve.")
+    if weak:
+        sentences.append(f"The data say little about {listed(weak)}; see their standard errors and priors.")
+    flights = listed([remedy for surface, remedy in _REMEDY_OF_SURFACE.items() if surface in needed])
+    sentences.append(f"Fly {flights}, in MANUAL and calm air; 'sysid design-inputs' plans them.")
+    return Notice("weak-excitation", " ".join(sentences))
+
+
+def _implausible(name: str, value: float, error: float, bounded: bool) -> Notice:
+    surface = next((surface for surface, power in CONTROL_POWER.items() if power == name), None)
+    if bounded:
+        message = (
+            f"{name} is held at its physical bound of {value:.3g}: the data would take it further. Check the mass, "
+            "inertia and units in the aircraft file, and fly larger test inputs."
+        )
+    elif abs(value) < 2 * error:
+        message = f"{name} is {value:.3g}, which is the wrong sign, but within its error of zero. Fly more test inputs."
+    elif surface:
+        message = (
+            f"{name} is {value:.3g}: the {surface} seems reversed. Positive elevator pitches down, positive aileron "
+            "rolls right and positive rudder yaws left. Check the column's sign, SERVOn_REVERSED or deg_per_us."
+        )
+    else:
+        message = (
+            f"{name} is {value:.3g}, so the aircraft would be statically unstable. If it flies well in MANUAL, check "
+            "the signs of the signals and the IMU's position; if not, check the centre of gravity before flying."
+        )
+    return Notice("implausible-sign", message)

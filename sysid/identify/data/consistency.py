@@ -1,0 +1,145 @@
+"""The kinematic consistency check: do the IMU, the attitude and the velocity tell the same story?
+
+The attitude's changes must match the gyros, and the velocity's the accelerometers. No aerodynamics enter, so the
+mismatch shows biases, time skews, wrong units, a wrongly rotated IMU and a diverged attitude estimate.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sysid.common.arrays import Array, Mask
+from sysid.common.constants import GRAVITY
+from sysid.common.signals import ACCELERATIONS, ANGLES, NAVIGATION, RATES, VELOCITIES
+from sysid.common.smoothing import gaussian_sum, rate_of_change
+from sysid.flight.flight import Flight
+from sysid.physics.rotations import body_rates, rotation_matrix, to_body
+
+_SMOOTHING = 0.1
+_LARGEST_SKEW, _FILTER_DELAY, _LONG_ENOUGH = 0.2, 0.04, 20.0
+# Typical biases, which keep a short record from claiming large ones.
+_GYRO_BIAS, _ACCELEROMETER_BIAS, _SKEW = 0.01, 0.15, 0.05
+
+
+@dataclass(frozen=True)
+class Consistency:
+    """Biases in SI units. A skew is how many seconds the estimator's output trails the IMU;
+    `accelerometer_skew` is how far the accelerometers trail the gyros.
+
+    `gyro_map` is the matrix that best turns the gyros into the attitude's rates, and `gyro_map_error` the standard
+    errors of its columns. `rate_mismatch` and `mapped_mismatch` are the RMS misfit over the RMS rate, without and with
+    that matrix. `force_ratio` is the accelerometers' median magnitude over g.
+    """
+
+    gyro_bias: Array
+    accelerometer_bias: Array
+    attitude_skew: float
+    velocity_skew: float
+    accelerometer_skew: float
+    gyro_map: Array
+    gyro_map_error: Array
+    rate_rms: float
+    rate_mismatch: float
+    mapped_mismatch: float
+    force_ratio: float
+    force_mismatch: float
+
+
+def check_consistency(flight: Flight, flying: Mask) -> Consistency:
+    gyros, forces = flight.stack(*RATES), flight.stack(*ACCELERATIONS)
+    rates = _attitude_rates(flight)
+    gyro_bias, attitude_skew, rate_mismatch = _bias_and_skew(flight, gyros, rates, flying, _GYRO_BIAS)
+
+    force_bias, velocity_skew, force_mismatch, accelerometer_skew = np.zeros(3), 0.0, 0.0, 0.0
+    if all(name in flight for name in NAVIGATION):
+        attitude = rotation_matrix(advanced(flight.stack(*ANGLES), attitude_skew / flight.dt))
+        implied = to_body(attitude, rate_of_change(flight.stack(*VELOCITIES), flight.dt) - [0, 0, GRAVITY])
+        force_bias, velocity_skew, force_mismatch = _bias_and_skew(flight, forces, implied, flying, _ACCELEROMETER_BIAS)
+        # Attitude and velocity are of one time unless they differ by much. A few seconds cannot show either way.
+        if abs(attitude_skew - velocity_skew) < _FILTER_DELAY and flying.sum() * flight.dt > _LONG_ENOUGH:
+            accelerometer_skew = attitude_skew - velocity_skew
+
+    sensed, implied = _comparable(flight, flying, gyros - gyro_bias, advanced(rates, attitude_skew / flight.dt))
+    inverse = np.linalg.pinv(sensed.T @ sensed)
+    gyro_map = (inverse @ sensed.T @ implied).T
+    miss, rate_rms = _rms(implied - sensed @ gyro_map.T), _rms(implied)
+    map_error = miss * np.sqrt(10 * np.diag(inverse)) + (np.diag(inverse) == 0)
+    magnitude = np.linalg.norm(forces[flying], axis=1)
+    force_ratio = float(np.nanmedian(magnitude)) / GRAVITY if np.isfinite(magnitude).any() else 1.0
+    return Consistency(
+        gyro_bias=gyro_bias,
+        accelerometer_bias=force_bias,
+        attitude_skew=attitude_skew,
+        velocity_skew=velocity_skew,
+        accelerometer_skew=accelerometer_skew,
+        gyro_map=gyro_map,
+        gyro_map_error=map_error,
+        rate_rms=rate_rms,
+        rate_mismatch=rate_mismatch,
+        mapped_mismatch=miss / max(rate_rms, 1e-9),
+        force_ratio=force_ratio,
+        force_mismatch=force_mismatch,
+    )
+
+
+def made_consistent(flight: Flight, found: Consistency) -> Flight:
+    """The flight without the IMU's biases, and with attitude and velocity on the IMU's time."""
+    signals = dict(flight.signals)
+    for name, bias in zip(RATES + ACCELERATIONS, [*found.gyro_bias, *found.accelerometer_bias], strict=True):
+        if name in signals:
+            signals[name] = signals[name] - bias
+    for names, skew in ((ANGLES, found.attitude_skew), (VELOCITIES, found.velocity_skew)):
+        signals |= {name: advanced(signals[name], skew / flight.dt) for name in names if name in signals}
+    return replace(flight, signals=signals)
+
+
+def advanced(values: Array, samples: float) -> Array:
+    """The values that many samples later, by linear interpolation; the ends are held."""
+    whole = int(np.floor(samples))
+    first, second = (np.clip(np.arange(len(values)) + whole + step, 0, len(values) - 1) for step in (0, 1))
+    return values[first] + (samples - whole) * (values[second] - values[first])
+
+
+def _attitude_rates(flight: Flight) -> Array:
+    """Body rates from the attitude. Without a heading, the yaw gyro stands in for it."""
+    angles = flight.stack(*ANGLES)
+    if "psi" in flight:
+        return body_rates(rotation_matrix(angles), flight.dt)
+    phi, theta, _ = angles.T
+    phi_rate, theta_rate, _ = rate_of_change(angles, flight.dt).T
+    _, q, r = flight.stack(*RATES).T
+    turn = q * np.sin(phi) + r * np.cos(phi)
+    return np.column_stack([phi_rate - turn * np.tan(theta), theta_rate * np.cos(phi) + turn * np.sin(phi), r])
+
+
+def _comparable(flight: Flight, flying: Mask, *signals: Array) -> list[Array]:
+    """The signals smoothed alike, and thinned, where all are known."""
+    width = max(_SMOOTHING / flight.dt, 1.0)
+    known = flying & np.isfinite(sum(signals, np.zeros(1))).all(axis=1)
+    rows = np.flatnonzero(gaussian_sum(known.astype(float), width) > 0.9999)[:: max(round(width / 2), 1)]
+    return [gaussian_sum(signal, width)[rows] for signal in signals]
+
+
+def _bias_and_skew(
+    flight: Flight, sensed: Array, implied: Array, flying: Mask, typical_bias: float
+) -> tuple[Array, float, float]:
+    """Fit implied(t) = sensed(t − skew) − bias. Also gives the RMS misfit over the RMS of the signal."""
+    sensed, implied, slope = _comparable(flight, flying, sensed, implied, rate_of_change(sensed, flight.dt))
+    if len(sensed) < 10:
+        return np.zeros(3), 0.0, 0.0
+    difference = sensed - implied
+    bias, skew = np.zeros(3), 0.0
+    for _ in range(3):
+        miss = np.linalg.norm(difference - bias - skew * slope, axis=1)
+        # Huber weights: the estimator's resets are large and rare.
+        weight = np.minimum(1, (2 * np.median(miss) + 1e-12) / (miss + 1e-12))[:, None]
+        # Neighbouring rows are far from independent.
+        noise = 10 * np.mean(weight * miss[:, None] ** 2) / 3 + 1e-18
+        bias = np.sum(weight * (difference - skew * slope), axis=0) / (weight.sum() + noise / typical_bias**2)
+        skew = np.sum(weight * slope * (difference - bias)) / (np.sum(weight * slope**2) + noise / _SKEW**2)
+        skew = float(np.clip(skew, -_LARGEST_SKEW, _LARGEST_SKEW))
+    return bias, skew, _rms(difference - bias - skew * slope) / max(_rms(implied), _rms(sensed), 1e-9)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0

@@ -1,0 +1,91 @@
+"""From what the user names to records: logs, folders of logs, or flights already loaded."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.model import InputFile, Model
+from sysid.common.files import PathLike, readable
+from sysid.common.problems import InputError, Notice
+from sysid.flight.flight import Flight
+from sysid.flight.loading import load_flight
+from sysid.identify.data.preparation import Record, prepare
+from sysid.sources.finding import find_logs
+
+Logs = PathLike | Flight | Iterable[PathLike | Flight]
+
+
+@dataclass(frozen=True)
+class Gathered:
+    records: list[Record]
+    paths: list[Path]
+    warnings: list[Notice]
+
+
+def gather(
+    named: Sequence[Sequence[Path | Flight]],
+    aircraft: Aircraft,
+    lateral: bool,
+    known: Model | None,
+    merge: PathLike | None = None,
+) -> Gathered:
+    """`named` is from `sources_of`. `known` is a model of this aircraft, whose thrust curve and pitot scale hold here.
+
+    A log that was named must be usable. One that merely lies in a named folder is skipped with a warning.
+    """
+    thrust_known = aircraft.propulsion is not None or (known is not None and known.thrust is not None)
+    pitot_scale = known.conditions.pitot_scale if known and known.conditions else None
+    gathered, skipped, seen = Gathered([], [], []), [], set[Path]()
+    for sources in named:
+        for source in sources:
+            if isinstance(source, Path):
+                if source.resolve() in seen:
+                    continue
+                seen.add(source.resolve())
+            try:
+                flight = source if isinstance(source, Flight) else load_flight(source, aircraft, merge=merge)
+                gathered.records.append(prepare(flight, aircraft, lateral, thrust_known, pitot_scale))
+            except InputError as error:
+                if len(sources) == 1:
+                    raise
+                skipped.append(str(error))
+            else:
+                gathered.paths.extend([source] if isinstance(source, Path) else [])
+    if not gathered.records:
+        raise InputError("\n".join(skipped))
+    gathered.warnings.extend(Notice("log-skipped", f"Skipped {message}") for message in skipped)
+    gathered.warnings.extend(distinct_warnings([(r.flight.name, r.flight.warnings) for r in gathered.records]))
+    return gathered
+
+
+def sources_of(logs: Logs) -> list[Sequence[Path | Flight]]:
+    """For each thing named, the logs that it stands for."""
+    named = [logs] if isinstance(logs, str | os.PathLike | Flight) else list(logs)
+    if not named:
+        raise InputError("No log was given. Name at least one.")
+    return [[item] if isinstance(item, Flight) else find_logs(item) for item in named]
+
+
+def fingerprint(path: Path) -> InputFile:
+    """A log's name and hash. A log that is a folder is hashed file by file, in the order of their names."""
+    digest = hashlib.sha256()
+    for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+        with file.open("rb") as stream:
+            while block := stream.read(1 << 20):
+                digest.update(block)
+    return InputFile(name=readable(path.resolve().name), sha256=digest.hexdigest())
+
+
+def distinct_warnings(logs: Sequence[tuple[str, Sequence[Notice]]]) -> list[Notice]:
+    """Each distinct warning once, with the logs that it concerns unless that is all of them."""
+    concerned: dict[Notice, list[str]] = {}
+    for name, warnings in logs:
+        for warning in warnings:
+            concerned.setdefault(warning, []).append(name)
+    return [
+        warning if len(names) == len(logs) else Notice(warning.code, f"{', '.join(names)}: {warning.message}")
+        for warning, names in concerned.items()
+    ]

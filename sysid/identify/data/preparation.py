@@ -1,0 +1,152 @@
+"""A flight made ready for fitting: consistent sensors, air data, and the stretches to trust."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.model import Servo
+from sysid.aircraft.properties import pace_of, speed_at_lift
+from sysid.common.arrays import Array, Mask, stretches
+from sysid.common.files import readable
+from sysid.common.problems import InputError
+from sysid.common.signals import FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, RATES, SURFACES
+from sysid.common.smoothing import smoothed
+from sysid.flight.air_data.estimation import AirData, estimate_air_data, has_vanes
+from sysid.flight.flight import DEFAULT_RATE, Flight
+from sysid.identify.data.consistency import Consistency, check_consistency, made_consistent
+from sysid.identify.data.sensor_faults import sensor_faults
+from sysid.physics import equations
+from sysid.physics.actuators import deflection
+from sysid.physics.response import INPUT_NAMES
+from sysid.physics.rotations import body_velocity
+
+_BRIEFEST = 1.5
+# Seconds left out after a launch and before a landing, which obey other forces, in a flight at least this long.
+_LAUNCH, _LANDING, _WHOLE_FLIGHT = 8.0, 5.0, 45.0
+
+
+@dataclass(frozen=True)
+class Record:
+    """`sound` marks the samples in free flight with every needed signal; `cruising` also omits launch and landing.
+
+    `pace` is how many times slower than a small drone this aircraft moves. It scales every duration of the fit.
+    """
+
+    air: AirData
+    consistency: Consistency
+    sound: Mask
+    cruising: Mask
+    pace: float
+    lever_arm: Array
+    has_vanes: bool
+    has_servos: bool
+    has_thrust: bool
+
+    @property
+    def flight(self) -> Flight:
+        return self.air.flight
+
+    @property
+    def has_pitot(self) -> bool:
+        return "pitot" in self.flight and bool(np.isfinite(self.flight["pitot"][self.sound]).any())
+
+    def states(self, rows: slice) -> Array:
+        """The state relative to the air. The heading does not matter then, and is zero."""
+        table = self.flight.stack(*FLOW, *RATES, "phi", "theta", rows=rows)
+        return np.column_stack([body_velocity(table[:, 0], table[:, 1:3]), table[:, 3:], np.zeros(len(table))])
+
+    def inputs(self, rows: slice) -> Array:
+        """The inputs of the physics, with the controls as logged."""
+        controls = self.flight.stack(*INPUT_NAMES, "rho", rows=rows)
+        inputs = np.zeros((len(controls), equations.INPUTS))
+        inputs[:, : equations.RHO + 1] = controls
+        if not self.has_thrust:
+            inputs[:, equations.THRUST] = 0
+        return inputs
+
+    def deflections(self, rows: slice, servo: Servo) -> Array:
+        """Where the elevator, aileron and rudder stood."""
+        table = self.flight.stack(*SURFACES, rows=rows)
+        for column, surface in enumerate(SURFACES):
+            if self.has_servos and surface in self.flight.commands:
+                steps = self.flight.commands[surface]
+                moved = deflection(steps.edges, steps.values, servo.delay, servo.lag, self.flight.t[rows].copy())
+                table[:, column] = np.where(np.isfinite(moved), moved, table[:, column])
+        return table
+
+
+def prepare(
+    flight: Flight, aircraft: Aircraft, lateral: bool, thrust_known: bool, pitot_scale: float | None = None
+) -> Record:
+    """`thrust_known`: a propulsion model or a fitted curve gives the thrust, so a logged one is not needed."""
+    needed = LONGITUDINAL_SIGNALS + (LATERAL_SIGNALS if lateral else ())
+    if missing := [name for name in needed if name not in flight]:
+        remedy = "Add them" + (", or use --axes longitudinal." if set(missing) <= set(LATERAL_SIGNALS) else ".")
+        raise InputError.about(flight.name, f"these signals are missing: {', '.join(missing)}. {remedy}")
+    flight = replace(_at_working_rate(flight), name=readable(flight.name))
+    has_thrust = "thrust" in flight and not thrust_known
+    if "throttle" not in flight:
+        # Unknown thrust is taken as steady: half throttle, on whatever curve fits.
+        flight = replace(flight, signals={**flight.signals, "throttle": np.full(len(flight.t), 0.5)})
+
+    consistency = check_consistency(flight, _without_ends(flight, flight.usable))
+    if faults := sensor_faults(flight, consistency):
+        raise InputError.about(flight.name, *faults)
+    air = estimate_air_data(made_consistent(flight, consistency), aircraft, pitot_scale)
+    if not {"airspeed", "alpha"} <= air.flight.signals.keys():
+        cause = "it has neither psi, vn, ve and vd, nor airspeed, alpha and beta. Add one of the two sets."
+        raise InputError.about(flight.name, cause)
+    signals = air.flight.stack(*needed, "rudder", "throttle", "rho", *FLOW)
+    sound = flight.usable & np.isfinite(signals).all(axis=1)
+    if has_thrust:
+        sound &= np.isfinite(flight["thrust"])
+    with np.errstate(invalid="ignore"):
+        # No wing carries its aircraft at a lift coefficient of 3, and Euler angles fail at the vertical.
+        slowest = speed_at_lift(aircraft, 3.0, 1.0) / np.sqrt(flight["rho"])
+        sound &= (air.flight["airspeed"] > slowest) & (np.abs(np.cos(flight["theta"])) > 0.2)
+    if sound.sum() * flight.dt < _BRIEFEST:
+        cause = (
+            "it has under two seconds of flight on the wing with every needed signal logged. "
+            "Check the mass and area in the aircraft file, and see 'sysid inspect'."
+        )
+        raise InputError.about(flight.name, cause)
+    cruising = sound & _without_ends(flight, flight.airborne)
+    return Record(
+        air=air,
+        consistency=consistency,
+        sound=sound,
+        cruising=cruising if cruising.any() else sound,
+        pace=pace_of(aircraft),
+        lever_arm=np.array(flight.lever_arm if any(flight.lever_arm) else aircraft.imu.position or (0.0, 0.0, 0.0)),
+        has_vanes=has_vanes(flight, aircraft),
+        has_servos=not aircraft.controls.measured,
+        has_thrust=has_thrust,
+    )
+
+
+def _without_ends(flight: Flight, mask: Mask) -> Mask:
+    inner = mask.copy()
+    for stretch in stretches(flight.airborne):
+        if (stretch.stop - stretch.start) * flight.dt > _WHOLE_FLIGHT:
+            inner[stretch.start : stretch.start + round(_LAUNCH / flight.dt)] = False
+            inner[stretch.stop - round(_LANDING / flight.dt) : stretch.stop] = False
+    return inner
+
+
+def _at_working_rate(flight: Flight) -> Flight:
+    """A flight stored at a high rate, thinned: the fit looks at nothing above 10 Hz."""
+    stride = int(1 / (DEFAULT_RATE * flight.dt) + 0.01)
+    if stride < 2:
+        return flight
+    signals = {
+        name: np.where(np.isfinite(values), smoothed(values, stride / 4), np.nan)[::stride]
+        for name, values in flight.signals.items()
+    }
+    return replace(
+        flight,
+        t=flight.t[::stride],
+        signals=signals,
+        airborne=flight.airborne[::stride],
+        usable=flight.usable[::stride],
+    )

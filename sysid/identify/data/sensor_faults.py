@@ -1,0 +1,67 @@
+"""Sensor faults that would make every derivative meaningless, named from the consistency check."""
+
+import numpy as np
+
+from sysid.common.signals import SURFACES
+from sysid.flight.flight import Flight
+from sysid.identify.data.consistency import Consistency
+
+_GROSS_MISMATCH, _EXPLAINED = 0.4, 0.5
+_SLOW = 8.0
+
+
+def sensor_faults(flight: Flight, found: Consistency) -> list[str]:
+    """Each fault with its remedy."""
+    faults = []
+    if not 0.4 < found.force_ratio < 3:
+        unit = "g" if found.force_ratio < 0.2 else "ft/s2" if found.force_ratio < 4 else "milli-g"
+        faults.append(
+            f"The accelerometers read {found.force_ratio:.3g} g in flight, so ax, ay and az are not specific force in "
+            f"m/s2. If they are in {unit}, say so in the header or in [columns]; gravity must not be subtracted."
+        )
+    slowest = min((flight.origins[name].rate for name in ("q", "theta") if name in flight.origins), default=np.inf)
+    if slowest < _SLOW and found.mapped_mismatch > _GROSS_MISMATCH:
+        faults.append(
+            f"The log is too slow to follow the motion: the gyros or the attitude come at {slowest:.2g} Hz. "
+            "Use the onboard log; 'sysid inspect' names the settings."
+        )
+    elif found.rate_mismatch > _GROSS_MISMATCH and found.rate_rms > 0.01:
+        # Without the bank angle, a turn's pitch rate looks like a fault; only a wrong unit is certain then.
+        if "phi" in flight or not 0.05 < abs(found.gyro_map[1, 1]) < 20:
+            faults.append(_gyro_fault(found))
+    elif not faults and found.force_mismatch > _GROSS_MISMATCH:
+        faults.append(
+            "The accelerometers disagree with the attitude and the velocity. Check that az is about -9.8 in level "
+            "flight and that vn, ve and vd are north, east and down in m/s, and check [imu] rotation_deg."
+        )
+    for surface in SURFACES:
+        if surface in flight and np.nanmax(np.abs(flight[surface]), initial=0) > np.pi / 2:
+            faults.append(f"The {surface} passes 90 degrees: degrees are taken for radians. Write '{surface} (deg)'.")
+    return faults
+
+
+def _gyro_fault(found: Consistency) -> str:
+    clear = found.gyro_map_error < 0.25 * np.linalg.norm(found.gyro_map, axis=0)
+    if found.mapped_mismatch > _EXPLAINED * found.rate_mismatch or not clear.any():
+        return (
+            f"The attitude estimate has diverged: its changes miss the gyros by {100 * found.rate_mismatch:.0f} %, "
+            "and no rotation or unit explains that. Check the EKF's health, the compass and vibration, and fly "
+            "again."
+        )
+    scale = float(np.median(np.linalg.norm(found.gyro_map, axis=0)[clear]))
+    if not 0.5 < scale < 2:
+        which = "p, q and r" if scale < 1 else "phi, theta and psi"
+        return (
+            f"The gyros read {1 / scale:.3g} times the attitude's rates: degrees are taken for radians in {which}, or "
+            "the time is not in seconds. Give the units in the header, as in 'p (deg/s)', or in [columns]."
+        )
+    nearest = np.argmax(np.abs(found.gyro_map), axis=0)
+    axes = [
+        f"its {'xyz'[i]} axis lies along the body's "
+        f"{'-' if found.gyro_map[nearest[i], i] < 0 else ''}{'xyz'[nearest[i]]}"
+        for i in np.flatnonzero(clear)
+    ]
+    return (
+        f"The IMU is rotated against the attitude estimate: {', '.join(axes)}, more or less. "
+        "Set [imu] rotation_deg in the aircraft file; 'sysid init' estimates it."
+    )

@@ -1,0 +1,1 @@
+"""Regression of the measured coefficients on their terms."""

@@ -1,0 +1,1 @@
+"""Fitting the simulated response to the measured one."""

@@ -1,0 +1,1 @@
+"""Signals from ArduPilot's onboard and telemetry logs."""

@@ -1,0 +1,1 @@
+"""Signals from PX4's logs."""

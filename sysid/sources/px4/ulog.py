@@ -1,0 +1,142 @@
+"""Physical signals from a PX4 log. Topics move between releases, so each signal is sought in several."""
+
+import numpy as np
+
+from sysid.common.problems import Notice
+from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
+from sysid.formats.mavlink import VEHICLES
+from sysid.formats.rows import Rows
+from sysid.formats.ulog import ULog
+from sysid.sources.parameters import Parameters
+from sysid.sources.px4 import actuators
+from sysid.sources.px4.actuators import topic
+from sysid.sources.recording import HOVERING, Exclusion, Mounting, Recording, Series
+from sysid.sources.streams import Stream, euler_angles, exclusions, first_found, launch_time, meaningful, plausible
+
+WANTED = {
+    *("sensor_combined", "vehicle_angular_velocity", "vehicle_acceleration", "vehicle_attitude"),
+    *("vehicle_local_position", "vehicle_gps_position", "airspeed", "airspeed_validated", "vehicle_air_data"),
+    *("vehicle_status", *actuators.WANTED),
+}
+_ROTARY_WING = 1
+_TAILSITTERS = (19, 20, 23)
+
+
+def px4_recording(name: str, log: ULog) -> Recording:
+    signals = _navigation(log) | _attitude(topic(log, "vehicle_attitude")) | _imu(log) | _airspeed(log)
+    signals |= topic(log, "vehicle_air_data").signals(["pressure"], ["baro_pressure_pa"])
+    history = Parameters.of(log.parameters)
+    parameters = history.at(launch_time(signals))
+    status = topic(log, "vehicle_status")
+    vehicle = _vehicle(parameters, status.rows)
+    tailsitter = parameters.get("MAV_TYPE") in _TAILSITTERS or bool(
+        (status.rows.numbers("is_vtol_tailsitter") == 1).any()
+    )
+    x, y, z = (parameters.get(f"EKF2_IMU_POS_{axis}", 0.0) for axis in "XYZ")
+    # A tailsitter's axes are those of its hover: its nose is along -z.
+    position, tilt = ((-z, y, x), (0.0, -np.pi / 2, 0.0)) if tailsitter else ((x, y, z), (0.0, 0.0, 0.0))
+    pace = next((signals[name].t for name in ("p", "phi", "vn") if name in signals), status.t)
+    recording = Recording(
+        name=name,
+        log=log.without_records(),
+        duration=float(pace[-1] - pace[0]) if len(pace) else 0.0,
+        signals=signals,
+        vehicle=vehicle,
+        firmware=log.firmware,
+        parameters=parameters,
+        mounting=Mounting(position, tilt, attitude_of_board=True),
+        exclusions=tuple(_hovering(status)) if vehicle == "vtol" else (),
+        marks=log.texts,
+        missing=_REMEDIES,
+        warnings=tuple(_dropouts(log)),
+    )
+    return actuators.rigging(log, parameters, vehicle == "vtol", tailsitter).added_to(recording)
+
+
+def _vector(field: str) -> list[str]:
+    return [f"{field}[{axis}]" for axis in range(3)]
+
+
+def _imu(log: ULog) -> dict[str, Series]:
+    """sensor_combined holds means over the interval that ends at its stamp, so they belong half of it earlier."""
+    imu = topic(log, "sensor_combined")
+
+    def centred(sensor: str, after_gyro: str | None = None) -> Stream:
+        length, later = (np.nan_to_num(imu.rows.numbers(field)) for field in (f"{sensor}_integral_dt", after_gyro))
+        # Early releases gave the length in seconds.
+        shift = np.where(length < 1, length, length / 1e6) / -2 + later / 1e6
+        return Stream.of(imu.name, imu.rows, imu.t + np.where(np.abs(shift) < 0.1, shift, 0))
+
+    rates = first_found(
+        lambda: centred("gyro").signals(RATES, _vector("gyro_rad")),
+        lambda: topic(log, "vehicle_angular_velocity").signals(RATES, _vector("xyz")),
+    )
+    accelerometer = centred("accelerometer", "accelerometer_timestamp_relative")
+    return rates | first_found(
+        lambda: accelerometer.signals(ACCELERATIONS, _vector("accelerometer_m_s2")),
+        lambda: topic(log, "vehicle_acceleration").signals(ACCELERATIONS, _vector("xyz")),
+    )
+
+
+def _attitude(attitude: Stream) -> dict[str, Series]:
+    w, x, y, z = (attitude.rows.numbers(f"q[{k}]") for k in range(4))
+    w = np.where(np.abs(w * w + x * x + y * y + z * z - 1) < 0.01, w, np.nan)
+    angles = euler_angles(w, x, y, z)
+    return meaningful(
+        {name: Series(attitude.t, angle, f"{attitude.name}.q") for name, angle in zip(ANGLES, angles, strict=True)}
+    )
+
+
+def _navigation(log: ULog) -> dict[str, Series]:
+    local, gps = topic(log, "vehicle_local_position"), topic(log, "vehicle_gps_position")
+    gps = gps.where(~(gps.rows.numbers("fix_type") < 3))
+    velocity = first_found(
+        lambda: local.where(local.rows.numbers("v_xy_valid") != 0).signals(VELOCITIES, ("vx", "vy", "vz")),
+        lambda: gps.signals(VELOCITIES, ("vel_n_m_s", "vel_e_m_s", "vel_d_m_s")),
+    )
+    height = plausible("height", local.rows.numbers("ref_alt") - local.rows.numbers("z"))
+    return velocity | first_found(
+        lambda: meaningful({"height": Series(local.t, height, f"{local.name}.z")}),
+        lambda: gps.signals(["height"], ["altitude_msl_m"]),
+        lambda: gps.signals(["height"], ["alt"], 1e-3),
+    )
+
+
+def _airspeed(log: ULog) -> dict[str, Series]:
+    """The sensor's reading, from the faster topic. The validated one is synthetic while no sensor is selected."""
+    validated = topic(log, "airspeed_validated")
+    selected = validated.rows.numbers(validated.rows.first_of("selected_airspeed_index", "airspeed_source"))
+    validated = validated.where(~(selected < 1) & ~(selected > 3))
+    found = [stream.signals(["eas"], ["indicated_airspeed_m_s"]) for stream in (topic(log, "airspeed"), validated)]
+    return max(found, key=lambda signals: sum(len(series.t) for series in signals.values()))
+
+
+def _vehicle(parameters: dict[str, float], status: Rows) -> str:
+    if (status.numbers("is_vtol") == 1).any():
+        return "vtol"
+    kind = parameters.get("MAV_TYPE", np.nanmax(status.numbers("system_type"), initial=0))
+    return VEHICLES.get(int(min(kind, 255)), "unknown")
+
+
+def _hovering(status: Stream) -> list[Exclusion]:
+    flags = ("vehicle_type", "is_rotary_wing", "in_transition_mode")
+    active = np.any([status.rows.numbers(flag) == _ROTARY_WING for flag in flags], axis=0)
+    return exclusions(status.t, active, HOVERING)
+
+
+def _dropouts(log: ULog) -> list[Notice]:
+    message = f"The logger lost {sum(log.dropouts):.3g} s in dropouts, {len(log.dropouts)} in all. Use a faster card."
+    return [Notice("dropped-records", message)] if sum(log.dropouts) else []
+
+
+def _lacks(topics: str) -> str:
+    return f"the log has no values in {topics}. Set SDLOG_PROFILE to 25: default, system identification and high rate."
+
+
+_REMEDIES = {
+    **dict.fromkeys((*ACCELERATIONS, *RATES), _lacks("sensor_combined")),
+    **dict.fromkeys(ANGLES, _lacks("vehicle_attitude")),
+    **dict.fromkeys(VELOCITIES, _lacks("vehicle_local_position or vehicle_gps_position") + " Fly with a GPS fix."),
+    **dict.fromkeys(("elevator", "aileron", "throttle"), _lacks("actuator_servos or actuator_controls_0")),
+    "airspeed": _lacks("airspeed") + " Fit a pitot.",
+}

@@ -1,0 +1,144 @@
+"""A table's columns as physical signals."""
+
+import numpy as np
+
+from sysid.aircraft.aircraft import Aircraft, Column
+from sysid.common.arrays import Array, Indices
+from sysid.common.problems import InputError, Notice
+from sysid.common.signals import NAVIGATION, UNITS
+from sysid.formats.log import Damage, Log
+from sysid.formats.table.reading import Table, time_fault
+from sysid.sources.recording import Mounting, Recording, Series
+from sysid.sources.table.plausibility import implausible_units, speed_of
+
+MARK_SEPARATOR = " | "
+_COLUMNS = {"t": "s", **UNITS, "airborne": "1"}
+_SLOWEST_FLIGHT = 2.0
+_MOST_REPEATED_TIMES = 0.05
+
+
+def written_by_sysid(table: Table) -> bool:
+    """Whether the table has columns that only sysid writes, or exactly the layout of `Flight.to_frame`."""
+    if "airborne" not in table:
+        return False
+    as_written = table.names == [name for name in _COLUMNS if name in table] and "rho" in table
+    return as_written or "sysid" in table or "usable" in table or ("pitot" in table and "wind_n" in table)
+
+
+def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
+    """A table that sysid wrote has its names and units, and its IMU referred, so the aircraft file leaves it alone."""
+    own = written_by_sysid(table)
+    sources, remarks = _sources(table, aircraft.columns if aircraft and not own else {})
+    values = _values(table, sources)
+    rows, dropped = _timed_rows(table, sources["t"].name, values["t"])
+    values = {name: column[rows] for name, column in values.items() if np.isfinite(column[rows]).any()}
+    if not own:
+        bare = {name: s.name for name, s in sources.items() if name in values and not _unit(table, name, s)}
+        upright = aircraft is not None and not aircraft.imu.rotation_deg
+        if causes := implausible_units(values, bare, upright):
+            raise InputError.about(table.path, *causes)
+    t = values.pop("t")
+    signals = {name: _series(t, column, f"column {sources[name].name}", own) for name, column in values.items()}
+    if "airspeed" in signals and "pitot" not in sources and not (own and "wind_n" in sources):
+        signals["pitot"] = signals["airspeed"]
+    elif "airspeed" in signals and "pitot" not in signals and not own:
+        signals["pitot"] = Series(t, np.full(len(t), np.nan), "none")
+    if "airborne" not in signals and _flies_throughout(values):
+        signals["airborne"] = Series(t, np.ones(len(t)), "speed")
+    times = dict(zip(rows.tolist(), t.tolist(), strict=True)) if "mark" in table else {}
+    return Recording(
+        name=table.path,
+        log=Log("table", {"rows": len(table)}, Damage()),
+        duration=float(t[-1] - t[0]),
+        signals=signals,
+        mounting=Mounting(referred=own),
+        marks=tuple(
+            (times[row], text.removeprefix("'"))
+            for row, cell in table.texts("mark").items()
+            for text in cell.split(MARK_SEPARATOR)
+            if row in times
+        ),
+        missing={name: _absence(name, sources) for name in UNITS if name not in signals},
+        warnings=(*table.warnings, *remarks, *dropped),
+    )
+
+
+def _sources(table: Table, renamed: dict[str, Column]) -> tuple[dict[str, Column], list[Notice]]:
+    """The column that holds each signal."""
+    sources, remarks, causes = {}, [], []
+    taken = {column.name.lower() for name, column in renamed.items() if column.name.lower() != name}
+    for name, unit in _COLUMNS.items():
+        usual = table.time_name if name == "t" else name
+        if name in renamed and table.find(renamed[name].name):
+            sources[name] = renamed[name]
+        elif usual.lower() not in taken and table.find(usual, unit):
+            sources[name] = Column(name=usual)
+        if name in renamed and sources.get(name) is not renamed[name]:
+            cause = f"[columns] takes {name} from '{renamed[name].name}', but there is no such column."
+            if name in sources:
+                remarks.append(Notice("column-unmapped", f"{cause} Column '{usual}' is read as it stands."))
+            else:
+                causes.append(f"{cause} Correct it to one of {table.quoted_names}.")
+    if "t" not in sources and "t" not in renamed:
+        causes.append(f"{_absence('t', sources)} It has {table.quoted_names}.")
+    if causes:
+        raise InputError.about(table.path, *causes)
+    return sources, remarks
+
+
+def _values(table: Table, sources: dict[str, Column]) -> dict[str, Array]:
+    values, causes = {}, []
+    for name, source in sources.items():
+        try:
+            values[name] = table.values(source.name, _COLUMNS[name], source.unit)
+        except InputError as error:
+            causes.append(str(error).removeprefix(f"{table.path}: "))
+    if causes:
+        raise InputError.about(table.path, *causes)
+    return values
+
+
+def _unit(table: Table, name: str, source: Column) -> str | None:
+    column = table.find(source.name, _COLUMNS[name])
+    return source.unit or (column.unit if column else None)
+
+
+def _timed_rows(table: Table, name: str, t: Array) -> tuple[Indices, list[Notice]]:
+    """The rows with a time of their own. A logger may repeat a few; many repeats mean a clock too coarse to use."""
+    rows = np.flatnonzero(np.isfinite(t))
+    later, earlier = t[rows[1:]], t[rows[:-1]]
+    repeated = later == earlier
+    faulty = (later < earlier) | (repeated & (repeated.sum() > _MOST_REPEATED_TIMES * len(rows)))
+    if faulty.any():
+        at = int(faulty.argmax())
+        raise InputError.about(table.path, time_fault(name, table.lines[rows[at + 1]], earlier[at], later[at]))
+    rows = np.delete(rows, np.flatnonzero(repeated) + 1)
+    if len(rows) < 2:
+        raise InputError.about(table.path, f"fewer than two rows have a time in '{name}'. Name a table of a flight.")
+    lost = np.delete(table.lines, rows)
+    if not len(lost):
+        return rows, []
+    message = f"{len(lost)} rows without a time of their own were left out, the first on line {lost[0]}. Check them."
+    return rows, [Notice("rows-left-out", message)]
+
+
+def _series(t: Array, values: Array, source: str, keep_gaps: bool) -> Series:
+    """A column with empty cells has a clock of its own: slower sensors fill only some rows."""
+    known = np.isfinite(values)
+    return Series(t, values, source) if keep_gaps or known.all() else Series(t[known], values[known], source)
+
+
+def _flies_throughout(values: dict[str, Array]) -> bool:
+    """Whether the speed stays up from the first row to the last, as in a manoeuvre cut from a flight."""
+    speed = speed_of(values)
+    speed = speed[np.isfinite(speed)]
+    at_rest = "vn" in values and not np.nanmax(np.hypot(values["vn"], np.nan_to_num(values.get("ve", 0.0)))) > 1
+    return bool(len(speed) and not at_rest and speed.min() > max(_SLOWEST_FLIGHT, 0.5 * np.median(speed)))
+
+
+def _absence(name: str, sources: dict[str, Column]) -> str:
+    if name in sources:
+        return f"column '{sources[name].name}' is empty, and {name} is needed. Fill it in."
+    remedy = f'Add it, or name the column that holds it in the aircraft file: [columns] {name} = "...".'
+    instead = " Measured airspeed, alpha and beta will do instead." if name in NAVIGATION else ""
+    return f"there is no column '{name}'. {remedy}{instead}"

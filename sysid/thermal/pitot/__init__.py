@@ -1,0 +1,1 @@
+"""Ice at the tip of a heated pitot."""

@@ -1,0 +1,1 @@
+"""When a heated wing sheds its ice."""
