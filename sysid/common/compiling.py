@@ -1,13 +1,18 @@
 """The one way that inner loops are compiled."""
 
+import enum
 import hashlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,23 +20,48 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 
-@cache
-def _digest(source: str) -> bytes:
-    return hashlib.sha256(Path(source).read_bytes()).digest()
-
-
 def compiled(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the GIL so that threads use every core.
+    """Compile on first use, cache on disk, and release the GIL so that threads use every core."""
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function)
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
 
-    Numba renews a cached function only when its own file changes. The sources of the compiled functions that its
-    module imports therefore go into the cache's name: an edit to the physics must reach every caller.
-    """
-    own = inspect.getfile(function)
-    sources = {own}
-    for value in list(function.__globals__.values()):
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
-            sources |= getattr(value.py_func, "sources", set())
-    function.sources = sources  # type: ignore[attr-defined]
-    imported = b"".join(sorted(_digest(source) for source in sources - {own}))
-    function.__qualname__ += "_" + hashlib.sha256(imported).hexdigest()[:8]
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function))
+
+class _Cache(FunctionCache):
+    """Numba freezes constants and callees into the machine code, but renews it only when the function's own file
+    changes. This cache is also keyed by everything that the function reads."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple:
+        return *super()._index_key(sig, codegen), _digest(self._py_func)
+
+
+@cache
+def _digest(function: Any) -> str:
+    names = sorted(set(_names_in(function.__code__)))
+    read = [function.__globals__[name] for name in names if name in function.__globals__]
+    modules = [value for value in read if isinstance(value, ModuleType)]
+    read += [vars(module)[name] for module in modules for name in names if name in vars(module)]
+    described = [_described(value) for value in [*read, *function.__annotations__.values()]]
+    return hashlib.sha256(Path(inspect.getfile(function)).read_bytes() + repr(described).encode()).hexdigest()
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names_in(inner)
+
+
+def _described(value: Any) -> Any:
+    """What of this value ends up in machine code. A library's function or module leaves nothing."""
+    if isinstance(value, Dispatcher):
+        return _digest(value.py_func)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype, value.shape, value.tobytes()
+    if isinstance(value, tuple):
+        return getattr(value, "_fields", ()), [_described(item) for item in value]
+    if isinstance(value, enum.EnumType):
+        return repr(value.__members__)
+    if isinstance(value, type) and issubclass(value, tuple):
+        return [(name, _described(kind)) for name, kind in inspect.get_annotations(value).items()]
+    return value if isinstance(value, int | float | complex | str | bytes | slice | np.dtype) else None
