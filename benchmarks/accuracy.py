@@ -10,15 +10,17 @@ from jsbsim_flights import jsbsim_flight
 
 from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.handbook import standard_terms
-from sysid.aircraft.terms import COEFFICIENTS, KEY_DERIVATIVES, by_coefficient
+from sysid.aircraft.terms import KEY_DERIVATIVES, by_coefficient
 from sysid.filtering.wind_observer import with_observed_air_data
 from sysid.fleet.running import Workers, run_each
 from sysid.flight.flight import Flight
 from sysid.flight.maneuvers.finding import find_maneuvers
-from sysid.identify.equation_error.coefficients import observe, regressors
 from sysid.identify.fitting import fit
+from sysid.physics.aerodynamics import regressors
+from sysid.physics.integration import observe
 from sysid.physics.plant import build_plant
 from sysid.physics.rotations import body_velocity
+from sysid.physics.vectors import INPUTS, Output
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.sensors import Sensors
 
@@ -42,15 +44,17 @@ def thesis_method(flight: Flight, aircraft: Aircraft) -> dict[str, tuple[float, 
     rows = np.any([(flight.t >= m.start) & (flight.t <= m.end + 2) for m in find_maneuvers(flight) if m.marked], axis=0)
     velocity = body_velocity(flight["airspeed"], flight.stack("alpha", "beta"))
     states = np.hstack([velocity, flight.stack("p", "q", "r", "phi", "theta", "psi")])
-    inputs = np.pad(flight.stack("elevator", "aileron", "rudder", "throttle", "thrust", "rho"), ((0, 0), (0, 6)))
+    inputs = np.pad(
+        flight.stack("elevator", "aileron", "rudder", "throttle", "thrust", "rho"), ((0, 0), (0, INPUTS - 6))
+    )
     accelerations = np.hstack([flight.stack("ax", "ay", "az"), np.gradient(states[:, 3:6], flight.dt, axis=0)])
-    coefficients, variables = observe(build_plant(aircraft, {}), states[rows], inputs[rows], accelerations[rows])
+    outputs = observe(build_plant(aircraft, {}), states[rows], inputs[rows], accelerations[rows])
     names, found = standard_terms("rudder" in flight), {}
-    for coefficient, index in by_coefficient(names).items():
-        X, z = regressors(variables, [names[i] for i in index]), coefficients[:, COEFFICIENTS.index(coefficient)]
+    for coefficient, group in by_coefficient(names).items():
+        X, z = regressors(outputs, group), outputs[:, Output[coefficient]]
         values = np.linalg.lstsq(X, z)[0]
         errors = np.sqrt(np.var(z - X @ values) * np.diag(np.linalg.pinv(X.T @ X)))
-        found |= {names[i]: pair for i, pair in zip(index, zip(values, errors, strict=True), strict=True)}
+        found |= dict(zip(group, zip(values, errors, strict=True), strict=True))
     return found
 
 

@@ -7,6 +7,7 @@ which differ only after an innovation beyond 4σ, since filterpy gives that no l
 
 import time
 from collections.abc import Callable
+from enum import EnumType
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
@@ -16,12 +17,12 @@ from measuring import best
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
-from sysid.filtering import air_filter, states, steps
-from sysid.filtering.records import Record
-from sysid.filtering.states import QUICK_STATES, SEVERITY, Beliefs
+from sysid.filtering import air_filter, steps
+from sysid.filtering.states import FAST_STATES, FilterState, System
+from sysid.filtering.structs import Struct
 from sysid.icing import tracking
-from sysid.icing.bank import Bank, new_bank, restart_bank, reweigh, step_bank
-from sysid.icing.models import icing_beliefs
+from sysid.icing.bank import Bank, initialise_bank, new_bank, reweigh, step_bank
+from sysid.icing.models import icing_system
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.flying import simulate
 
@@ -32,51 +33,53 @@ def uncompiled(function: Any) -> Callable[..., Any]:
     """The Python source of a compiled function, calling the Python sources of others."""
     source = function.py_func
     used = {name: source.__globals__[name] for name in source.__code__.co_names if name in source.__globals__}
+    # NumPy is slow with members of an enum, which would count against the peer.
+    used |= {n: SimpleNamespace(**{m.name: m.value for m in e}) for n, e in used.items() if isinstance(e, EnumType)}
     return FunctionType(source.__code__, {n: uncompiled(f) if hasattr(f, "py_func") else f for n, f in used.items()})
 
 
-def plain(record: Record) -> Any:
-    """A record as ordinary attributes, which Python reads much faster."""
-    return SimpleNamespace(**{name: record[name].copy() for name in record.dtype.names})
+def plain(struct: Struct) -> Any:
+    """A struct as ordinary attributes, which Python reads much faster."""
+    return SimpleNamespace(**{name: struct[name].copy() for name in struct.dtype.names})
 
 
 @compiled
-def our_bank(beliefs: Beliefs, rows: Array, bank: Bank, x: Array, P: Array, work: Record, weights: Array) -> None:
-    restart_bank(bank, x, P)
+def our_bank(system: System, rows: np.ndarray, bank: Bank, kf: Struct, work: Struct, weights: Array) -> None:
+    initialise_bank(bank, kf)
     for k in range(len(rows)):
-        step_bank(beliefs, rows[k], rows[k], bank, x, x, np.bool_(True), work)
+        step_bank(system, rows[k], rows[k], bank, kf, np.bool_(True), work)
         for n in range(LEVELS):
             weights[k, n] = np.exp(bank.log_weights[n])
 
 
-def peer_bank(beliefs: Beliefs, rows: Array, x: Array, P: Array, work: Record, python: bool) -> Array:
-    linearise, measure = air_filter.linearise, air_filter.measure
+def peer_bank(system: System, rows: Any, x: Array, P: Array, work: Struct, python: bool) -> Array:
+    set_jacobian, predict_measurements = air_filter.set_jacobian, air_filter.predict_measurements
+    sensed = np.flatnonzero(np.isfinite(rows["measured"][0]))
     if python:
-        linearise, measure = uncompiled(linearise), uncompiled(measure)
-        beliefs, work = Beliefs(beliefs.plant, plain(beliefs.prior)), plain(work)
-    sensed = np.flatnonzero(np.isfinite(rows[0, steps.FIRST_MEASUREMENT :][: steps.MEASURED]))
-    quick, y = slice(QUICK_STATES), np.empty(steps.MEASURED)
+        set_jacobian, predict_measurements = uncompiled(set_jacobian), uncompiled(predict_measurements)
+        system, work, rows = System(system.plant, plain(system.prior)), plain(work), [plain(row) for row in rows]
+    else:
+        rows = rows.view(np.recarray)
+    fast, y = slice(FAST_STATES), np.empty(steps.MEASUREMENTS)
 
-    def slopes(_: Array, row: Array, point: Array) -> Array:
-        linearise(beliefs, row, point, QUICK_STATES, work)
-        return work.H[sensed, quick]
+    def jacobian(_: Array, row: steps.Step, point: Array) -> Array:
+        set_jacobian(system, row, point, FAST_STATES, work)
+        return work.H[sensed, fast]
 
-    def predicted(own: Array, row: Array, point: Array) -> Array:
-        measure(beliefs, row, np.r_[own, point[QUICK_STATES:]], work, y)
+    def predicted(own: Array, row: steps.Step, point: Array) -> Array:
+        predict_measurements(system, row, np.r_[own, point[FAST_STATES:]], work, y)
         return y[sensed]
 
-    filters, points = [ExtendedKalmanFilter(QUICK_STATES, len(sensed)) for _ in range(LEVELS)], np.tile(x, (LEVELS, 1))
-    points[:, SEVERITY] = np.linspace(0, 1, LEVELS)
+    filters, points = [ExtendedKalmanFilter(FAST_STATES, len(sensed)) for _ in range(LEVELS)], np.tile(x, (LEVELS, 1))
+    points[:, FilterState.severity] = np.linspace(0, 1, LEVELS)
     for ekf in filters:
-        ekf.x, ekf.P, ekf.R = x[quick].copy(), P[quick, quick].copy(), np.diag(work.R[sensed])
-        ekf.F, ekf.Q = np.diag(work.decay[quick]), np.diag(work.growth[quick])
+        ekf.x, ekf.P, ekf.R = x[fast].copy(), P[fast, fast].copy(), np.diag(work.R[sensed])
+        ekf.F, ekf.Q = np.diag(work.decay[fast]), np.diag(work.Q[fast])
     log_weights, weights = np.full(LEVELS, -np.log(LEVELS)), np.empty((len(rows), LEVELS))
     for k, row in enumerate(rows):
         for n, (ekf, point) in enumerate(zip(filters, points, strict=True)):
             ekf.predict()
-            ekf.update(
-                row[steps.FIRST_MEASUREMENT + sensed], slopes, predicted, args=(row, point), hx_args=(row, point)
-            )
+            ekf.update(row.measured[sensed], jacobian, predicted, args=(row, point), hx_args=(row, point))
             log_weights[n] += ekf.log_likelihood
         reweigh(log_weights)
         weights[k] = np.exp(log_weights)
@@ -87,24 +90,23 @@ def main() -> None:
     frame = random_airframe(0, "wing", 3.4)
     options = {"icing": "60:0,90:1", "airspeed": frame.airspeed, "duration": 90.0, "turbulence": 0.5, "turns": False}
     flight = simulate(frame.clean, iced=frame.iced, **options).flight
-    averager, beliefs = steps.Averager(frame.clean, 1 / flight.dt), icing_beliefs(frame.clean, frame.iced)
+    averager, system = steps.Averager(frame.clean, 1 / flight.dt), icing_system(frame.clean, frame.iced)
     rows, filters, work = averager.extend(steps.samples_of(flight)), tracking.new_filters(), air_filter.new_workspace()
     # The first minute gives both banks their noise and slow states.
-    findings = np.full((len(rows), tracking.FINDINGS + LEVELS), np.nan)
-    tracking.track(
-        beliefs, rows[:-STEPS], averager.duration, tracking.EXTENDED, filters, new_bank(LEVELS), work, findings
-    )
-    x, P, rows = filters.x[tracking.TRACKER].copy(), filters.P[tracking.TRACKER].copy(), rows[-STEPS:]
-    x[states.SEVERITY] = 0.0
+    results, weights = np.empty(len(rows), tracking.RESULT), np.empty((len(rows), LEVELS))
+    bank, kind, kf = new_bank(LEVELS), tracking.Kind.extended, filters.main
+    tracking.track(system, rows[:-STEPS], averager.duration, kind, filters, bank, work, results, weights)
+    kf.mean_x = kf.x
+    x, P, rows = kf.x.copy(), kf.P.copy(), rows[-STEPS:]
 
     weights = np.empty((STEPS, LEVELS))
-    ours = best(lambda: our_bank(beliefs, rows, new_bank(LEVELS), x, P, work, weights), time.process_time, 10)
+    ours = best(lambda: our_bank(system, rows, new_bank(LEVELS), kf, work, weights), time.process_time, 10)
     print(f"{LEVELS} filters, {STEPS} steps\n")
     print("| filterpy's model | filterpy, s | sysid, s | times faster | largest difference in weight |")
     print("|---|---|---|---|---|")
     for name, python in (("in Python", True), ("sysid's, compiled", False)):
-        difference = np.abs(peer_bank(beliefs, rows, x, P, work, python) - weights).max()
-        peer = best(lambda python=python: peer_bank(beliefs, rows, x, P, work, python), time.process_time, 1)
+        difference = np.abs(peer_bank(system, rows, x, P, work, python) - weights).max()
+        peer = best(lambda python=python: peer_bank(system, rows, x, P, work, python), time.process_time, 1)
         print(f"| {name} | {peer:.3f} | {ours:.4f} | {peer / ours:.0f} | {difference:.1e} |")
 
 

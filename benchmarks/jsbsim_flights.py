@@ -14,13 +14,13 @@ import numpy as np
 from sysid.aircraft.model import Model
 from sysid.aircraft.properties import travel_of
 from sysid.common.constants import FOOT, FRAME, POUND_FORCE, SLUG_PER_CUBIC_FOOT
-from sysid.common.signals import SURFACES
+from sysid.common.signals import SURFACES, WINDS
 from sysid.design.plan import Run
 from sysid.export.exporting import export_model
 from sysid.flight.flight import DEFAULT_RATE, Steps
-from sysid.physics import equations as eq
 from sysid.physics.response import respond
 from sysid.physics.trim import Trim, surfaces_of, trim
+from sysid.physics.vectors import OUTPUTS, STATES, Input, columns
 from sysid.simulation.airframes import Airframe, random_airframe
 from sysid.simulation.autopilot import SEEN, design_autopilot, steer
 from sysid.simulation.campaign import campaign
@@ -112,21 +112,21 @@ def jsbsim_flight(
         level = peer.level
         pilot = design_autopilot(model, route, level.rho, closed_loop)
         _start_in_wind(peer, wind, turbulence, seed)
-        command, inputs, known_wind = level.inputs[:5].copy(), level.inputs.copy(), wind.copy()
-        results, seen, rows, given = np.empty(eq.RESULTS), np.empty(len(SEEN)), [], []
+        command, inputs, known_wind = level.inputs.copy(), level.inputs.copy(), wind.copy()
+        results, seen, rows, given = np.empty(OUTPUTS), np.empty(SEEN), [], []
         for number in range(len(pilot.run)):
             now = peer.read()
-            inputs[eq.WIND_N : eq.WIND_D + 1] = now[eq.STATES : eq.STATES + 3]
+            inputs[columns(Input, WINDS)] = now[STATES : STATES + 3]
             look(level.plant, now, inputs, known_wind, results, seen)
-            steer(pilot, level.plant, level.rho, number, seen, command)
+            steer(pilot, level.plant, number, seen, command)
             given.append(command.copy())
             peer.command(command[:4])
             for _ in range(TICKS_PER_FRAME):
                 rows.append(peer.read())
                 for _ in range(_STEPS_PER_TICK):
                     peer.fdm.run()
-    columns = dict(zip((*SURFACES, "throttle"), np.array(given).T.copy(), strict=False))
-    commands = {name: Steps(FRAME * np.arange(len(given)), columns[name], 0.0) for name in controls_of(model, level)}
+    logged = dict(zip((*SURFACES, "throttle"), np.array(given).T.copy(), strict=False))
+    commands = {name: Steps(FRAME * np.arange(len(given)), logged[name], 0.0) for name in controls_of(model, level)}
     history = History(TICK * np.arange(len(rows)), peer.signals(rows), commands, *marks_of(route, pilot, route.end))
     sensors = sensors or Sensors(pitot_scale=pitot_scale, command_rate=25.0)
     return sense(history, model.aircraft, sensors, DEFAULT_RATE, rng)

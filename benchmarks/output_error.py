@@ -20,9 +20,9 @@ from sysid.aircraft.terms import KEY_DERIVATIVES
 from sysid.common.signals import CONTROLS
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.identify.fitting import fit
-from sysid.physics import equations as eq
-from sysid.physics.plant import build_plant
+from sysid.physics.plant import build_plant, motion
 from sysid.physics.trim import surfaces_of, trim
+from sysid.physics.vectors import OUTPUTS, Output, State
 from sysid.simulation.airframes import Airframe, random_airframe
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate
@@ -65,18 +65,18 @@ def record_of(frame: Airframe, gusts: float, seed: int) -> Flight:
 
 def aeroid_fit(frame: Airframe, flight: Flight, start: Mapping[str, float]) -> Mapping[str, float]:
     level, plant = trim(frame.clean, frame.airspeed), build_plant(frame.aircraft, start)
-    inputs, out, loaded = level.inputs.copy(), np.empty(eq.RESULTS), [None]
+    inputs, out, loaded = level.inputs.copy(), np.empty(OUTPUTS), [None]
 
     def dynamics(_: float, x: np.ndarray, controls: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
         if values is not loaded[0]:
-            plant.values[:], loaded[0] = list(values.values()), values
+            plant.aero.values[:], loaded[0] = list(values.values()), values
         inputs[: len(CONTROLS)] = controls
-        eq.motion(plant, x, inputs, out)
-        return out[: eq.STATES].copy()
+        motion(plant, x, inputs, out)
+        return out[: len(STATES)].copy()
 
     def measurement(t: float, x: np.ndarray, controls: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
         dynamics(t, x, controls, values)
-        return np.concatenate([x[eq.P :], out[eq.AX : eq.BETA + 1]])
+        return np.concatenate([x[State.p :], out[Output.ax : Output.beta + 1]])
 
     model = aeroid.Model(STATES, CONTROLS, dict(start), dynamics, tuple(NOISE), measurement)
     names = (*CONTROLS, *NOISE)

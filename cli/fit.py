@@ -41,6 +41,23 @@ def _names(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> lis
     return " ".join(texts).replace(",", " ").split()
 
 
+def _numbers(_: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    count, example = (2, "Cm_q=-12,3") if option.name == "prior" else (1, "Cm_q=-12")
+    for text in texts:
+        name, _equals, rest = text.replace("−", "-").partition("=")
+        try:
+            numbers = tuple(map(float, rest.split(",")))
+        except ValueError:
+            numbers = ()
+        if len(numbers) != count:
+            raise click.BadParameter(f"{text!r} is not {option.metavar}, with a decimal point, as in {example}.")
+        if name.strip() in given:
+            raise click.BadParameter(f"{name.strip()!r} is given twice. Keep one.")
+        given[name.strip()] = numbers if count > 1 else numbers[0]
+    return given
+
+
 @click.command()
 @click.argument("logs", nargs=-1, required=True, type=PATH, metavar="LOG...")
 @aircraft_option
@@ -71,6 +88,20 @@ def _names(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> lis
     help="+Cm_alpha2 adds a term and -CY_p removes one; plain names replace their coefficient's terms.",
 )
 @click.option("--select-terms", is_flag=True, help="Choose the terms by stepwise regression.")
+@click.option(
+    "--fix",
+    multiple=True,
+    callback=_numbers,
+    metavar="NAME=VALUE",
+    help="Hold a derivative, or the servos' delay or lag, at this value. May be repeated.",
+)
+@click.option(
+    "--prior",
+    multiple=True,
+    callback=_numbers,
+    metavar="NAME=VALUE,STD",
+    help="What you know of one of those, with its standard deviation. May be repeated.",
+)
 @click.option("-o", "--output", type=PATH, help="Default: clean.json, or iced.json with --baseline.")
 @report_option
 @guarded

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from sysid.aircraft.aircraft import load_aircraft
-from sysid.aircraft.model import Model, Servo, model_from_values
+from sysid.aircraft.model import Model, model_from_values
+from sysid.aircraft.servo import Servo
 from sysid.physics.atmosphere import density_at, standard_pressure
 from sysid.simulation.campaign import campaign
 from sysid.simulation.flying import simulate

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from sysid.aircraft.propulsion import Propulsion
 from sysid.common.documents import Number, Positive, Schema, checked, read_typed_toml
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError
@@ -43,15 +44,6 @@ class Inertia(Schema):
         if 3 * max(self.xx, self.yy, self.zz) > 2 * (self.xx + self.yy + self.zz):
             raise ValueError("one of xx, yy and zz is over twice the sum of the others. Check them, in kg m².")
         return self
-
-
-class Propulsion(Schema):
-    """The discharge-velocity propeller model, thesis eq. 2.30."""
-
-    model: Literal["discharge"] = "discharge"
-    disc_area: Positive
-    coefficient: Positive
-    k_motor: Positive
 
 
 class Imu(Schema):
@@ -185,7 +177,28 @@ class Aircraft(Schema):
 
 
 def load_aircraft(path: PathLike) -> Aircraft:
-    """Read an aircraft file. Raises `InputError`, naming every key at fault."""
+    """Read an aircraft file.
+
+    Parameters
+    ----------
+    path
+        A TOML file, as `sysid init` writes.
+
+    Returns
+    -------
+    Aircraft
+        Its keys as attributes, in SI units.
+
+    Raises
+    ------
+    InputError
+        Naming every key at fault.
+
+    Examples
+    --------
+    >>> sysid.load_aircraft("logs/aircraft.toml").span
+    1.8
+    """
     return checked(Aircraft, read_typed_toml(path, FORMAT_VERSION), path)
 
 

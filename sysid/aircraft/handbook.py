@@ -3,11 +3,11 @@
 import math
 
 from sysid.aircraft.aircraft import Aircraft
-from sysid.aircraft.model import Derivative, Model, Servo
+from sysid.aircraft.model import Derivative, Model
 from sysid.aircraft.properties import is_tailless
+from sysid.aircraft.servo import TYPICAL_SERVO
 from sysid.aircraft.terms import FACTORS, coefficient_of
 
-TYPICAL_SERVO = Servo(delay=0.04, lag=0.04, delay_std_error=0.04, lag_std_error=0.04)
 RUDDER_TERMS = ("CY_dr", "Cl_dr", "Cn_dr")
 
 # Typical value and spread, with a tail and without. The spreads are wide enough to span hobby and manned aircraft.

@@ -1,12 +1,14 @@
 """The model file: derivatives with their covariance, the servos, and what the fit learnt on the way."""
 
 import json
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.propulsion import ThrustCurve
+from sysid.aircraft.servo import Servo
 from sysid.aircraft.terms import FACTORS, unknown_derivative
 from sysid.common.arrays import Array
 from sysid.common.constants import SEA_LEVEL_DENSITY
@@ -15,7 +17,6 @@ from sysid.common.files import PathLike, write_text
 from sysid.common.problems import Notice
 
 FORMAT_VERSION = 1
-Seconds = Annotated[Number, Field(ge=0, le=2)]
 
 
 class Derivative(Schema):
@@ -30,22 +31,6 @@ class Derivative(Schema):
     fixed: bool = False
     prior_weight: NonNegative | None = None
     shared: bool = False
-
-
-class Servo(Schema):
-    """A pure delay and a first-order time constant, in seconds."""
-
-    delay: Seconds = 0.0
-    lag: Seconds = 0.0
-    delay_std_error: NonNegative | None = None
-    lag_std_error: NonNegative | None = None
-
-
-class ThrustCurve(Schema):
-    """T = ρ (δ a(V) + δ² b(V)) for throttle δ. Both are quadratics in airspeed, lowest power first."""
-
-    linear: tuple[Number, Number, Number]
-    quadratic: tuple[Number, Number, Number]
 
 
 class Covariance(Schema):
@@ -130,7 +115,7 @@ class Model(Schema):
             name: {"value": entry.value, "std_error": entry.std_error, **brief["derivatives"][name]}
             for name, entry in self.derivatives.items()
         }
-        content["servo"] = {"delay": self.servo.delay, "lag": self.servo.lag, **brief.get("servo", {})}
+        content["servo"] = self.servo.values | brief.get("servo", {})
         content.setdefault("warnings", [])
         write_text(path, _layout(content) + "\n")
 
@@ -155,7 +140,28 @@ def on_aircraft(model: Model, aircraft: Aircraft | None) -> Model:
 
 
 def load_model(path: PathLike) -> Model:
-    """Read a model file. Raises `InputError`, naming every key at fault."""
+    """Read a model file.
+
+    Parameters
+    ----------
+    path
+        A JSON file, as `fit` writes, or typed by hand.
+
+    Returns
+    -------
+    Model
+        Its keys as attributes.
+
+    Raises
+    ------
+    InputError
+        Naming every key at fault.
+
+    Examples
+    --------
+    >>> sysid.load_model("clean.json").derivatives["Cm_q"].value < 0
+    True
+    """
     content = read_json(path)
     check_format(content, path, "sysid-model", FORMAT_VERSION, "Name a model file, as 'sysid fit' writes.")
     return checked(Model, content, path)

@@ -1,17 +1,18 @@
 """The aerodynamic terms. A derivative is named coefficient, underscore, term: `Cm_q`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from sysid.common.signals import SURFACES
 from sysid.common.wording import suggestion
 
 COEFFICIENTS = ("CL", "CD", "Cm", "CY", "Cl", "Cn")
 LONGITUDINAL, LATERAL = COEFFICIENTS[:3], COEFFICIENTS[3:]
+MOMENTS = ("Cl", "Cm", "Cn")
 AXES = {"longitudinal": LONGITUDINAL, "lateral": LATERAL}
 
-# Rates are scaled by c/2V or b/2V.
-VARIABLES = ("one", "alpha", "beta", "p", "q", "r", "de", "da", "dr")
 SURFACE_OF = dict(zip(("de", "da", "dr"), SURFACES, strict=True))
+# Each variable, and the output of the equations of motion that it is. Rates are scaled by c/2V or b/2V.
+VARIABLES = {"alpha": "alpha", "beta": "beta", "p": "p_hat", "q": "q_hat", "r": "r_hat", **SURFACE_OF}
 
 # Each term is a product of up to three variables. Symmetry decides which coefficients may have it.
 _SYMMETRIC = {
@@ -79,11 +80,11 @@ def axis_of(derivative: str) -> str:
     return "longitudinal" if coefficient_of(derivative) in LONGITUDINAL else "lateral"
 
 
-def by_coefficient(names: Sequence[str]) -> dict[str, list[int]]:
-    """Where each coefficient's derivatives stand among the names."""
-    groups: dict[str, list[int]] = {}
-    for i, name in enumerate(names):
-        groups.setdefault(coefficient_of(name), []).append(i)
+def by_coefficient(names: Iterable[str]) -> dict[str, list[str]]:
+    """Each coefficient's derivatives among the names."""
+    groups: dict[str, list[str]] = {}
+    for name in filter(FACTORS.__contains__, names):
+        groups.setdefault(coefficient_of(name), []).append(name)
     return groups
 
 

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Vector = tuple[float, float, float]
 
 
 def stretches(mask: Mask) -> list[slice]:

@@ -16,15 +16,21 @@ from numba.core.dispatcher import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered so that loops vectorise; NaN and infinity keep their meaning.
+# Sums may be reordered so that loops vectorise. NaN and infinity keep their meaning, except that `math.isfinite` of a
+# sum is always true: use `math.isnan`.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, inline: bool = False) -> Function:
     """Compile on first use, cache on disk, and release the GIL so that threads use every core."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function)
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, forceinline=inline)(function)
     dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """`compiled`, for the small parts of a hot function: a call with arrays costs more than their arithmetic."""
+    return compiled(function, inline=True)
 
 
 class _Cache(FunctionCache):

@@ -11,9 +11,28 @@ from sysid.common.wording import listed
 
 
 def copy_samples(folder: PathLike) -> tuple[Path, ...]:
-    """Copy the simulated sample logs into `folder`, and return the files that were not there yet.
+    """Copy the simulated sample logs out of the installed package.
 
-    Nothing is written if that would replace a file, or put simulated logs among others in `clean/` or `iced/`.
+    Parameters
+    ----------
+    folder
+        Where they go. It is made if need be.
+
+    Returns
+    -------
+    tuple of Path
+        The files that were not there yet.
+
+    Raises
+    ------
+    InputError
+        If that would replace a file, or put simulated logs among others in `clean/` or `iced/`. Nothing is written
+        then.
+
+    Examples
+    --------
+    >>> "aircraft.toml" in [file.name for file in sysid.copy_samples("samples")]
+    True
     """
     source, target = Path(str(resources.files("sysid.sample_logs"))), Path(folder)
     if target.exists() and not target.is_dir():

@@ -15,6 +15,7 @@ from sysid.common.problems import InputError
 from sysid.common.signals import SURFACES
 from sysid.design.monte_carlo import draw_variants
 from sysid.design.plan import Limits, Plan, Run
+from sysid.physics.actuators import delay_and_lag
 from sysid.physics.response import respond
 from sysid.physics.trim import Trim, surfaces_of, trim
 
@@ -138,7 +139,14 @@ class Envelope:
     def _fly(self, level: Trim, t: Array, commands: Mapping[str, Array], hold: float) -> dict[str, Array]:
         """The surfaces are given as commanded: it is the command that the autopilot cuts off at the stop."""
         servo = self.model.servo
-        signals = respond(level, servo, t, commands, t[-1] + hold + servo.delay, FRAME)
+        signals = respond(
+            level,
+            servo,
+            t,
+            commands,
+            t[-1] + hold + max(delay_and_lag(servo, surface)[0] for surface in SURFACES),
+            FRAME,
+        )
         for surface, values in commands.items():
             signals[surface] = np.full(len(signals["t"]), getattr(level, surface))
             signals[surface][: len(values)] += values

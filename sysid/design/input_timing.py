@@ -27,7 +27,7 @@ def aimed_runs(linear: LinearModel, first_flight: bool) -> list[Run]:
     groups = []
     for shape in LEVELS:
         for surface, (first, second) in aims.items():
-            step = step_for(shape, first if shape == "doublet" else second, linear.servo.lag)
+            step = step_for(shape, first if shape == "doublet" else second, linear.servo, surface)
             groups.append([common | {"surface": surface, "shape": shape, "step": step}])
 
     low = max(0.4 * slowest, _LOWEST_FREQUENCY)

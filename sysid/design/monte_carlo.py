@@ -9,11 +9,11 @@ import numpy as np
 from sysid.aircraft.model import Model
 from sysid.aircraft.properties import pace_of
 from sysid.aircraft.terms import FACTORS, SIGNS, SURFACE_OF, coefficient_of
-from sysid.physics.plant import term_table
+from sysid.physics.plant import with_derivatives
 from sysid.physics.trim import Trim
 
 # No model is exact, and a derivative that was held fixed was never measured. Both are shares of the value.
-_LEAST_DOUBT, _FIXED_DOUBT = 0.05, 0.25
+_LEAST_ERROR, _FIXED_ERROR = 0.05, 0.25
 # A variant that doubles in less than this, in a small drone's seconds, runs away from any gust whatever the input.
 _RUNAWAY = 3.0
 
@@ -51,8 +51,8 @@ def _draws(model: Model, level: Trim, count: int) -> list[Trim]:
     """In opposite pairs. All share the trim, which the autopilot finds by itself."""
     names = [name for name in model.derivatives if FACTORS[name]]
     values = np.array([model.derivatives[name].value for name in names])
-    doubts = np.array([_FIXED_DOUBT if model.derivatives[name].fixed else _LEAST_DOUBT for name in names])
-    covariance = model.covariance_of(names) + np.diag((doubts * values) ** 2)
+    shares = np.array([_FIXED_ERROR if model.derivatives[name].fixed else _LEAST_ERROR for name in names])
+    covariance = model.covariance_of(names) + np.diag((shares * values) ** 2)
     scale = np.sqrt(np.abs(np.diag(covariance))) + 1e-30
     variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
     root = (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T
@@ -66,6 +66,5 @@ def _draws(model: Model, level: Trim, count: int) -> list[Trim]:
 
 
 def _changed(level: Trim, changes: Mapping[str, float]) -> Trim:
-    terms = np.vstack([level.plant.terms, term_table(list(changes))])
-    values = np.concatenate([level.plant.values, list(changes.values())])
-    return replace(level, plant=level.plant._replace(terms=terms, values=values))
+    values = {**level.derivatives, **{name: level.derivatives.get(name, 0.0) + changes[name] for name in changes}}
+    return replace(level, derivatives=values, plant=with_derivatives(level.plant, values))

@@ -236,7 +236,29 @@ def ready_plans() -> dict[str, Path]:
 
 
 def load_plan(path: PathLike) -> Plan:
-    """Read a plan file, or a ready plan by its name. Raises `InputError`, naming every key at fault."""
+    """Read a plan file.
+
+    Parameters
+    ----------
+    path
+        A TOML file, as `design_inputs` plans it, or the name of a ready plan.
+
+    Returns
+    -------
+    Plan
+        Its keys as attributes, and its `runs`.
+
+    Raises
+    ------
+    InputError
+        Naming every key at fault.
+
+    Examples
+    --------
+    >>> plan = sysid.load_plan("small-wing")
+    >>> plan.runs()[0].name
+    'elevator doublet'
+    """
     content = read_toml(path if Path(path).is_file() else ready_plans().get(str(path), path))
     check_format(content, path, "sysid-plan", FORMAT_VERSION, "Name a plan.toml, as 'sysid design-inputs' writes.")
     return checked(Plan, content, path)

@@ -74,11 +74,37 @@ def design_inputs(
     iced: Model | None = None,
     plan: Plan | PathLike | None = None,
 ) -> Design:
-    """Plan a flight test at a true airspeed, by default that of the fit. An `Aircraft` alone gives a first flight.
+    """Plan a flight test, and predict what it will buy.
 
-    `limits` sets any keys of `Limits`. `iced` is checked against the plan, for warnings only. With `plan`, that one is
-    checked and predicted, and none is made. Raises `InputError` if the model lacks needed terms or cannot be trimmed,
-    or if the limits cannot be kept.
+    Parameters
+    ----------
+    model
+        The present model. An `Aircraft` alone gives a first flight.
+    airspeed
+        True, in m/s. By default that of the fit.
+    limits
+        Any keys of the plan file's `[limits]`.
+    iced
+        An iced model, which is checked against the plan for warnings only.
+    plan
+        A plan or its file, to be checked and predicted. None is made then.
+
+    Returns
+    -------
+    Design
+        The `plan`, the `linear` model that it was timed on, and `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the model lacks needed terms or cannot be trimmed, or if the limits cannot be kept.
+
+    Examples
+    --------
+    >>> model = sysid.load_model("clean.json")
+    >>> design = sysid.design_inputs(model, limits={"attitude_deg": 30})
+    >>> design.plan.limits.attitude_deg
+    30.0
     """
     if isinstance(model, Aircraft):
         model = handbook_model(model, rudder=not is_tailless(model))

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft.handbook import TYPICAL_SERVO, standard_terms
-from sysid.aircraft.model import Model, density_of, model_from_values
+from sysid.aircraft.handbook import standard_terms
+from sysid.aircraft.model import Model, density_of
 from sysid.aircraft.terms import FACTORS, KEY_WITH_RUDDER, airspeed_power, coefficient_of
-from sysid.common.arrays import Array, Indices
+from sysid.common.arrays import Array
 from sysid.common.threads import in_parallel
 from sysid.design.plan import Run
 from sysid.design.racetrack import seconds_for
-from sysid.identify.information import expected_noise, maneuver_information
-from sysid.identify.output_error.uncertainty import unseen
-from sysid.identify.priors import prior_of
-from sysid.physics.plant import term_table
+from sysid.identify.information import (
+    Parameters,
+    maneuver_information,
+    model_parameters,
+    systematic_covariance,
+)
 from sysid.physics.trim import surfaces_of, trim
 
 TARGET = 0.05
@@ -48,13 +50,13 @@ class Precision:
 
 @dataclass(frozen=True)
 class Forecast:
-    """Information matrices of the derivatives that a fit would estimate, and of the servo, in units of `scale`.
+    """Information matrices of the `parameters` that a fit would estimate, in units of `scale`.
 
     `prior` is what any fit assumes, `known` what the model has established, and `each` what each run adds.
     """
 
     model: Model
-    names: tuple[str, ...]
+    parameters: Parameters
     scale: Array
     prior: Array
     known: Array
@@ -66,7 +68,7 @@ class Forecast:
         """Drag and the constant terms come from the whole flight, not from its manoeuvres."""
         return [
             i
-            for i, name in enumerate(self.names)
+            for i, name in enumerate(self.parameters.names)
             if name in self.model.derivatives and FACTORS[name] and coefficient_of(name) != "CD"
         ]
 
@@ -79,7 +81,7 @@ class Forecast:
         repeats, left = np.ones(len(self.runs), dtype=int), _EXTRA_TIME * seconds.sum()
         while (allowed := (repeats < MOST_REPEATS) & (seconds <= left)).any():
             total = self.known + np.tensordot(repeats, self.each, 1)
-            gains = (self._doubt(total) - self._doubt(total + self.each)) / seconds
+            gains = (self._weighted_variance(total) - self._weighted_variance(total + self.each)) / seconds
             best = np.argmax(np.where(allowed, gains, -np.inf))
             repeats[best] += 1
             left -= seconds[best]
@@ -89,12 +91,12 @@ class Forecast:
         flown, counts = np.tensordot(repeats, self.each, 1), np.arange(1, MOST_FLIGHTS + 1)
         alone = _variances(self.prior + counts[:, None, None] * flown) * self.scale**2
         combined = _variances(self.known + flown) * self.scale**2
-        values = np.array([self.model.values.get(name, 0.0) for name in self.names])
-        floor = np.diag(unseen(values, np.linalg.inv(self.prior + flown) * np.outer(self.scale, self.scale)))
+        covariance = np.linalg.inv(self.prior + flown) * np.outer(self.scale, self.scale)
+        floor = np.diag(systematic_covariance(self.parameters, self.parameters.start, covariance))
         conditions, found = self.model.conditions, []
         airspeed_error = conditions.airspeed_error if conditions else _AIRSPEED_ERROR
         for i in self._predicted:
-            name, entry = self.names[i], self.model.derivatives[self.names[i]]
+            name, entry = self.parameters.names[i], self.model.derivatives[self.parameters.names[i]]
             common = (airspeed_power(name) * airspeed_error * entry.value) ** 2
             errors = np.sqrt(alone[:, i] + floor[i] + common / counts)
             enough = counts[errors <= TARGET * abs(entry.value)].tolist()
@@ -104,7 +106,7 @@ class Forecast:
             )
         return found
 
-    def _doubt(self, information: Array) -> Array:
+    def _weighted_variance(self, information: Array) -> Array:
         return _variances(information)[..., self._predicted] @ _variances(self.known)[self._predicted]
 
 
@@ -115,26 +117,18 @@ def forecast(model: Model, runs: Sequence[Run]) -> Forecast:
     # A fit estimates the usual terms even where this model leaves them out.
     usual = [name for name in standard_terms("rudder" in surfaces_of(model)) if coefficient_of(name) in modelled]
     names = list(dict.fromkeys([*model.derivatives, *usual]))
-    spread = prior_of(model.aircraft, names).spread
+    table = model_parameters(model.aircraft, names).starting_at(dict.fromkeys(names, 0.0) | model.values)
 
-    # A key derivative's error counts against its value, any other's against its spread among aircraft.
-    values = np.array([model.values.get(name, 0.0) for name in names])
-    key = [name in KEY_WITH_RUDDER for name in names]
-    servo = [TYPICAL_SERVO.delay_std_error or 0.0, TYPICAL_SERVO.lag_std_error or 0.0]
-    scale = np.r_[np.where(key, np.maximum(np.abs(values), 0.1 * spread), spread), servo]
-    prior = np.diag((scale / np.r_[spread, servo]) ** 2)
-
-    noise, wanted = expected_noise(model), np.r_[: len(names), -2, -1]
+    # A key derivative's error counts against its value, any other's against its standard deviation among aircraft.
+    key = [name in KEY_WITH_RUDDER for name in table.names]
+    scale = np.where(key, np.maximum(np.abs(table.start), 0.1 * table.prior_std), table.prior_std)
+    prior = np.diag((scale / table.prior_std) ** 2)
 
     def information(run: Run) -> Array:
-        level = levels[run.airspeed]
-        flying = dict.fromkeys(names, 0.0) | _values_in(level.plant.terms, level.plant.values)
-        twin = model_from_values(model.aircraft, flying, model.servo).model_copy(update={"thrust": model.thrust})
-        matrix = maneuver_information(twin, level.state, level.inputs, run.t, run.commands, noise)
-        return matrix[np.ix_(wanted, wanted)] * np.outer(scale, scale)
+        return maneuver_information(model, levels[run.airspeed], table, run.t, run.commands) * np.outer(scale, scale)
 
     each = [matrix if np.isfinite(matrix).all() else np.zeros_like(prior) for matrix in in_parallel(information, runs)]
-    return Forecast(model, tuple(names), scale, prior, _known(model, names, scale, prior), tuple(runs), np.array(each))
+    return Forecast(model, table, scale, prior, _known(model, table.names, scale, prior), tuple(runs), np.array(each))
 
 
 def _known(model: Model, names: Sequence[str], scale: Array, prior: Array) -> Array:
@@ -145,12 +139,6 @@ def _known(model: Model, names: Sequence[str], scale: Array, prior: Array) -> Ar
     known = prior.copy()
     known[np.ix_(fitted, fitted)] = directions / np.maximum(variances, 1e-10) @ directions.T
     return known
-
-
-def _values_in(terms: Indices, values: Array) -> dict[str, float]:
-    """A trim's plant by name: it also holds what stands in for an axis that the model lacks."""
-    name_of = {tuple(row): name for name, row in zip(FACTORS, term_table(list(FACTORS)), strict=True)}
-    return {name_of[tuple(row)]: float(value) for row, value in zip(terms, values, strict=True)}
 
 
 def _variances(information: Array) -> Array:

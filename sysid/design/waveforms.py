@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sysid.aircraft.servo import Servo
 from sysid.common.arrays import Array
 from sysid.common.constants import FRAME
+from sysid.physics.actuators import gain
 
 # Commands are logged at 25 Hz: a step needs two samples to be seen, and a sine five in each cycle.
 SHORTEST_STEP = 0.08
@@ -19,19 +21,19 @@ AIM = {"doublet": 2.3, "3211": 1.6, "121": 1.8}
 _SHORTEST_SHARE = 0.86
 
 
-def energy_spectrum(values: Array, step: float, frequencies: Array, lag: float = 0.0) -> Array:
-    """|U(ω)|² of `values`, each held for `step` seconds, after a first-order servo. A delay does not change it."""
+def energy_spectrum(values: Array, step: float, frequencies: Array) -> Array:
+    """|U(ω)|² of `values`, each held for `step` seconds."""
     transform = np.exp(-1j * np.outer(frequencies, step * np.arange(len(values)))) @ values
     hold = step * np.sinc(frequencies * step / (2 * np.pi))
-    return np.abs(transform * hold) ** 2 / (1 + (frequencies * lag) ** 2)
+    return np.abs(transform * hold) ** 2
 
 
-def step_for(shape: str, frequency: float, lag: float) -> float:
+def step_for(shape: str, frequency: float, servo: Servo, surface: str) -> float:
     """The step, in whole frames, with which the surface's own motion is centred on `frequency` in rad/s."""
     ideal = AIM[shape] / frequency
     least = math.ceil(max(_SHORTEST_SHARE * ideal, SHORTEST_STEP) / FRAME - 1e-9)
     steps = FRAME * np.arange(least, max(least, math.ceil(ideal / FRAME)) + 1)
-    centres = np.array([AIM[shape] / step * _lowering(shape, lag / step) for step in steps])
+    centres = np.array([AIM[shape] / step * _lowering(shape, step, servo, surface) for step in steps])
     return round(float(steps[np.argmin(np.abs(np.log(centres / frequency)))]), 6)
 
 
@@ -76,8 +78,9 @@ def _middles(duration: float, step: float) -> Array:
     return step * (np.arange(round(duration / step)) + 0.5)
 
 
-def _lowering(shape: str, lag_in_steps: float) -> float:
+def _lowering(shape: str, step: float, servo: Servo, surface: str) -> float:
     """The factor by which a servo lowers the centroid of the main part of the spectrum."""
-    x, levels = np.linspace(0, 2 * AIM[shape], 100), np.array(LEVELS[shape], dtype=float)
-    lagged, plain = (np.average(x, weights=energy_spectrum(levels, 1.0, x, lag)) for lag in (lag_in_steps, 0.0))
-    return float(lagged / plain)
+    frequencies = np.linspace(0, 2 * AIM[shape] / step, 100)
+    commanded = energy_spectrum(np.array(LEVELS[shape], dtype=float), step, frequencies)
+    moved = commanded * gain(servo, surface, frequencies) ** 2
+    return float(np.average(frequencies, weights=moved) / np.average(frequencies, weights=commanded))

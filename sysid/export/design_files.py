@@ -17,7 +17,31 @@ _OWN_INPUT = re.compile(r"\d{2,3}-((elevator|aileron|rudder)-){1,3}(-?(doublet|3
 
 
 def save_design(design: Design, folder: PathLike) -> tuple[Path, ...]:
-    """Write the plan, the card, the parameters, the player and each input into `folder`, and return their paths."""
+    """Write the plan, the flight card, the parameters, the player and each input.
+
+    Parameters
+    ----------
+    design
+        From `design_inputs`.
+    folder
+        Where they go. It is made if need be.
+
+    Returns
+    -------
+    tuple of Path
+        The files that were written.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written.
+
+    Examples
+    --------
+    >>> design = sysid.design_inputs(sysid.load_model("clean.json"))
+    >>> "card.txt" in [file.name for file in sysid.save_design(design, "plan")]
+    True
+    """
     texts = design_files(design, Path(folder))
     for path, text in texts.items():
         write_text(path, text)

@@ -21,10 +21,35 @@ class Export:
 
 
 def export_model(model: Model, path: PathLike, *, to: str, airspeed: float | None = None) -> Export:
-    """Write `model` for `jsbsim`, or its linear models as `mat`, by default at the fitted speed.
+    """Write a model for another tool.
 
-    For JSBSim, `path` is a root folder that receives `aircraft/NAME/`, or an `.xml` file for the aircraft alone.
-    Raises `InputError` if the model cannot be trimmed.
+    Parameters
+    ----------
+    model
+        The model to write.
+    path
+        For JSBSim, a root folder that receives `aircraft/NAME/`, or an `.xml` file for the aircraft alone. For MATLAB,
+        the file.
+    to
+        `jsbsim`, or `mat` for the linear models.
+    airspeed
+        Of the trim, in m/s. By default that of the fit.
+
+    Returns
+    -------
+    Export
+        The `files` that were written, and `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the model cannot be trimmed.
+
+    Examples
+    --------
+    >>> model = sysid.load_model("clean.json")
+    >>> sysid.export_model(model, "x8.mat", to="mat", airspeed=18).files[0].name
+    'x8.mat'
     """
     check_choice("export format", to, ("jsbsim", "mat"))
     if to == "jsbsim":

@@ -17,6 +17,7 @@ from sysid.common.wording import one_line
 from sysid.physics.atmosphere import density_at, standard_pressure
 from sysid.physics.response import longest_step
 from sysid.physics.trim import LARGEST_ALPHA, Trim, trim
+from sysid.physics.vectors import VELOCITY
 
 HEIGHT = 100.0
 # Here JSBSim's gravity, less the earth's spin, is the standard one.
@@ -67,21 +68,21 @@ def jsbsim_files(
 
 
 def _aircraft(model: Model, level: Trim, name: str) -> Element:
-    plant = level.plant
+    body, aero = level.plant.body, level.plant.aero
     root = Element("fdm_config", name=name, version="2.0", release="BETA")
     header = SubElement(root, "fileheader")
     title = one_line(model.aircraft.name)
     _add(header, "description", f"{title}, written by sysid {__version__}. It has no stall and no landing gear.")
     metrics = SubElement(root, "metrics")
-    _add(metrics, "wingarea", plant.area / FOOT**2, unit="FT2")
-    _add(metrics, "wingspan", plant.span / FOOT, unit="FT")
-    _add(metrics, "chord", plant.chord / FOOT, unit="FT")
+    _add(metrics, "wingarea", aero.area / FOOT**2, unit="FT2")
+    _add(metrics, "wingspan", aero.span / FOOT, unit="FT")
+    _add(metrics, "chord", aero.chord / FOOT, unit="FT")
     for point in ("AERORP", "EYEPOINT", "VRP"):
         _vector(metrics, "location", name=point, unit="IN")
     balance = SubElement(root, "mass_balance", negated_crossproduct_inertia="false")
     for axis in ("xx", "yy", "zz", "xz"):
-        _add(balance, f"i{axis}", getattr(plant, axis) / (POUND_FORCE * FOOT), unit="SLUG*FT2")
-    _add(balance, "emptywt", plant.mass * GRAVITY / POUND_FORCE, unit="LBS")
+        _add(balance, f"i{axis}", getattr(body, axis) / (POUND_FORCE * FOOT), unit="SLUG*FT2")
+    _add(balance, "emptywt", body.mass * GRAVITY / POUND_FORCE, unit="LBS")
     _vector(balance, "location", name="CG", unit="IN")
     SubElement(root, "ground_reactions")
     _propulsion(root, level)
@@ -101,11 +102,10 @@ def _propulsion(root: Element, level: Trim) -> None:
     SubElement(thruster, "direct", name="throttle")
 
     throttle, speed = "fcs/throttle-cmd-norm", ("product", FOOT, "velocities/vt-fps")
-    thrust: Function = ("product", throttle, _THRUST_OVER_WEIGHT * level.plant.mass * GRAVITY / POUND_FORCE)
+    thrust: Function = ("product", throttle, _THRUST_OVER_WEIGHT * level.plant.body.mass * GRAVITY / POUND_FORCE)
     if level.throttle is not None:
         linear, quadratic = (
-            ("sum", c0, ("product", c1, speed), ("product", c2, speed, speed))
-            for c0, c1, c2 in (level.plant.thrust[:3], level.plant.thrust[3:])
+            ("sum", c0, ("product", c1, speed), ("product", c2, speed, speed)) for c0, c1, c2 in level.plant.drive
         )
         curve = ("sum", linear, ("product", throttle, quadratic))
         thrust = ("product", SLUG_PER_CUBIC_FOOT / POUND_FORCE, "atmosphere/rho-slugs_ft3", throttle, curve)
@@ -167,7 +167,7 @@ def _initial_conditions(level: Trim) -> Element:
     _add(root, "altitude", HEIGHT / FOOT, unit="FT")
     for name, angle in (("phi", level.phi), ("theta", level.theta), ("psi", 0.0)):
         _add(root, name, math.degrees(angle), unit="DEG")
-    for name, speed in zip(("ubody", "vbody", "wbody"), level.state[:3].tolist(), strict=True):
+    for name, speed in zip(("ubody", "vbody", "wbody"), level.state[VELOCITY].tolist(), strict=True):
         _add(root, name, speed / FOOT, unit="FT/SEC")
     return root
 

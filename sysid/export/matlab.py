@@ -26,7 +26,7 @@ def mat_file(model: Model, linear: LinearModel) -> bytes:
         **{axis: _system(linear.part(axis)) for axis in axes},
         "trim": {name: _number(getattr(linear.trim, name)) for name in _TRIM},
         "modes": {name: {**mode.to_dict(), "poles": np.array(mode.poles)} for name, mode in linear.modes.items()},
-        "servo": {"delay": model.servo.delay, "lag": model.servo.lag},
+        "servo": model.servo.values,
         "derivatives": model.values,
         "std_errors": {name: _number(entry.std_error) for name, entry in model.derivatives.items()},
         "aircraft": {

@@ -1,6 +1,7 @@
 """α, β and gusts from the forces that they cause: the aircraft filter, run forward and then smoothed."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,39 +10,30 @@ from sysid.common.arrays import Array, stretches
 from sysid.common.compiling import compiled
 from sysid.common.problems import InputError
 from sysid.common.signals import ANGLES, NAVIGATION, VELOCITIES
-from sysid.filtering.air_filter import (
-    absorb,
-    calm_down,
-    innovate,
-    learn_noise,
-    linearise,
-    measure,
-    new_workspace,
-    prepare,
-    restart,
-    settle,
-)
-from sysid.filtering.kalman import relax, smooth
-from sysid.filtering.records import Record
-from sysid.filtering.states import NOISES, SEEN, STATES, Beliefs, beliefs_of
-from sysid.filtering.steps import (
-    COLUMNS,
-    FLYING,
-    PHASE,
-    TIME,
-    Averager,
-    attitude_of,
-    missing_signals,
-    samples_of,
-)
+from sysid.filtering import air_filter
+from sysid.filtering.kalman import smooth
+from sysid.filtering.states import FILTER_STATES, System, system_of
+from sysid.filtering.steps import STEP, Averager, Phase, Step, missing_signals, samples_of, states_of
+from sysid.filtering.structs import Struct
 from sysid.flight.air_data.estimation import AIR_DATA
 from sysid.flight.flight import Flight, Origin
-from sysid.physics import equations
 from sysid.physics.rotations import body_velocity, flow_of, rotation_matrix, to_body, to_earth
+from sysid.physics.vectors import Output
 
-# Ten minutes are smoothed at once, so memory does not grow with the flight; the slow states see this much overlap.
-_PORTION, _OVERLAP = 6000, 1200
+
+class SmootherSettings(NamedTuple):
+    portion: int = 6000  # steps smoothed at once, so that memory does not grow with the flight
+    overlap: int = 1200  # steps added on each side of a portion, in which the slow states converge
+
+
+SMOOTHER = SmootherSettings()
 _SOURCE = "smoother aided by the model"
+# What is kept of each step.
+_HISTORY = np.dtype(
+    [(name, float, FILTER_STATES) for name in ("x", "decay", "Q", "scale")]
+    + [("P", float, (FILTER_STATES, FILTER_STATES)), ("airspeed", float), ("alpha", float), ("beta", float)],
+    align=True,
+)
 
 
 def with_aided_air_data(flight: Flight, model: Model) -> Flight:
@@ -60,14 +52,14 @@ def with_aided_air_data(flight: Flight, model: Model) -> Flight:
 
     averager = Averager(model, 1 / flight.dt)
     steps, wind = averager.extend(samples), np.full((len(flight.t), 3), np.nan)
-    flying = steps[:, PHASE] == FLYING
+    flying = steps["phase"] == Phase.flying
     gusts = np.full((len(steps), 3), np.nan)
-    beliefs = beliefs_of(model, model)
-    # The smoother's recursion holds only for a full update; with no ice to confuse them, all errors can be learnt.
-    beliefs.prior.learning[:] = 1.0
-    gusts[flying] = _smoothed_wind(beliefs, steps[flying], averager.duration)
+    system = system_of(model, model)
+    # The smoother's recursion holds only for a full update; with no ice to confuse them, all errors can be estimated.
+    system.prior.update_weight[:] = 1.0
+    gusts[flying] = _smoothed_wind(system, steps[flying], averager.duration)
     for rows in stretches(flying):
-        t = steps[rows, TIME]
+        t = steps["t"][rows]
         inside = slice(np.searchsorted(flight.t, t[0] - averager.duration), np.searchsorted(flight.t, t[-1], "right"))
         for axis in range(3):
             wind[inside, axis] = np.interp(flight.t[inside], t - averager.duration / 2, gusts[rows, axis])
@@ -79,57 +71,47 @@ def with_aided_air_data(flight: Flight, model: Model) -> Flight:
     return replace(flight, signals={**flight.signals, **merged}, origins={**flight.origins, **origins})
 
 
-def _smoothed_wind(beliefs: Beliefs, steps: Array, duration: float) -> Array:
-    wind, work = np.empty((len(steps), 3)), new_workspace()
-    for start in range(0, len(steps), _PORTION):
-        first = max(start - _OVERLAP, 0)
-        rows = steps[first : start + _PORTION + _OVERLAP]
-        means, decays, growths, units = np.empty((4, len(rows), STATES))
-        covariances, air = np.empty((len(rows), STATES, STATES)), np.empty((len(rows), 3))
-        _filter(beliefs, rows, duration, work, means, covariances, decays, growths, units)
-        _air_data(beliefs, rows, smooth(means, covariances, decays, growths), units, work, air)
-        found = to_earth(attitude_of(rows), rows[:, : equations.W + 1] - body_velocity(air[:, 0], air[:, 1:]))
-        wind[start : start + _PORTION] = found[start - first :][:_PORTION]
+def _smoothed_wind(system: System, steps: np.ndarray, duration: float) -> Array:
+    wind, work, (portion, overlap) = np.empty((len(steps), 3)), air_filter.new_workspace(), SMOOTHER
+    for start in range(0, len(steps), portion):
+        first = max(start - overlap, 0)
+        rows = steps[first : start + portion + overlap]
+        history = np.empty(len(rows), _HISTORY)
+        _filter(system, rows, duration, air_filter.new_filter(), np.zeros(1, STEP)[0], work, history)
+        history["x"] = smooth(history["x"], history["P"], history["decay"], history["Q"])
+        _set_air_data(system, rows, work, history)
+        air = body_velocity(history["airspeed"], np.column_stack([history["alpha"], history["beta"]]))
+        found = to_earth(rotation_matrix(states_of(rows, *ANGLES)), states_of(rows, "u", "v", "w") - air)
+        wind[start : start + portion] = found[start - first :][:portion]
     return wind
 
 
 @compiled
 def _filter(
-    beliefs: Beliefs,
-    steps: Array,
-    duration: float,
-    work: Record,
-    means: Array,
-    covariances: Array,
-    decays: Array,
-    growths: Array,
-    units: Array,
+    system: System, steps: np.ndarray, duration: float, kf: Struct, mean_step: Step, work: Struct, history: np.ndarray
 ) -> None:
-    x, settled, P, noise = np.empty(STATES), np.empty(STATES), np.empty((STATES, STATES)), np.empty(NOISES)
-    calm, last_step = np.empty(COLUMNS), np.nan
-    restart(beliefs, steps[0], x, P, noise, work)
+    x, P, last_step = kf.x[:], kf.P[:], np.nan
+    air_filter.initialise(system, steps[0], kf, work)
     for k in range(len(steps)):
-        elapsed, last_step = steps[k, TIME] - last_step, steps[k, TIME]
-        calm_down(steps[k], elapsed, calm)
-        settle(x, noise[SEEN], duration, settled)
-        prepare(beliefs, calm, settled, noise, elapsed if k else duration, work)
-        relax(x, P, work.decay, work.growth)
-        innovate(beliefs, steps[k], x, np.bool_(True), work)
-        linearise(beliefs, calm, settled, len(P), work)
-        absorb(beliefs.prior, x, P, work)
-        learn_noise(beliefs.prior, duration, noise, work)
-        for i in range(STATES):
-            means[k, i], decays[k, i], growths[k, i], units[k, i] = x[i], work.decay[i], work.growth[i], work.unit[i]
-            for j in range(STATES):
-                covariances[k, i, j] = P[i, j]
+        step, kept = steps[k], history[k]
+        elapsed, last_step = step.t - last_step, step.t
+        air_filter.average_step(step, elapsed, mean_step)
+        air_filter.time_update(system, mean_step, kf, elapsed if k else duration, duration, work)
+        air_filter.set_innovations(system, step, x, np.bool_(True), work)
+        air_filter.set_jacobian(system, mean_step, kf.mean_x[:], len(P), work)
+        air_filter.measurement_update(system.prior, x, P, work)
+        air_filter.estimate_noise(system.prior, duration, kf, work)
+        for i in range(FILTER_STATES):
+            kept.x[i], kept.decay[i], kept.Q[i], kept.scale[i] = x[i], work.decay[i], work.Q[i], work.scale[i]
+            for j in range(FILTER_STATES):
+                kept.P[i, j] = P[i, j]
 
 
 @compiled
-def _air_data(beliefs: Beliefs, steps: Array, means: Array, units: Array, work: Record, air: Array) -> None:
-    """Fill `air` with airspeed, α and β."""
+def _set_air_data(system: System, steps: np.ndarray, work: Struct, history: np.ndarray) -> None:
     for k in range(len(steps)):
-        for i in range(STATES):
-            work.unit[i] = units[k, i]
-        measure(beliefs, steps[k], means[k], work, work.predicted)
-        for i in range(3):
-            air[k, i] = work.results[equations.AIRSPEED + i]
+        kept, out = history[k], work.outputs
+        for i in range(FILTER_STATES):
+            work.scale[i] = kept.scale[i]
+        air_filter.predict_measurements(system, steps[k], kept.x[:], work, work.predicted[:])
+        kept.airspeed, kept.alpha, kept.beta = out[Output.airspeed], out[Output.alpha], out[Output.beta]

@@ -20,11 +20,37 @@ def ingest(
     wind_observer: bool = False,
     rate: float = DEFAULT_RATE,
 ) -> Flight:
-    """A log as one synchronised flight with wind, airspeed, α and β.
+    """Turn a log into one synchronised flight with wind, airspeed, α and β.
 
-    The aircraft defaults to the model's copy, else to the `aircraft.toml` nearest to the log. `merge` is a second log
-    that supplies missing signals. The wind comes from the whole flight, or from the causal `wind_observer`. `model`
-    aids the flow angles, which then follow the gusts.
+    Parameters
+    ----------
+    log
+        A log of any format, or a table.
+    aircraft
+        By default the model's copy, else the `aircraft.toml` nearest to the log.
+    merge
+        A second log of the same flight, on any clock, that supplies the signals which the first lacks.
+    model
+        Aids the flow angles, which then follow the gusts.
+    wind_observer
+        Take the wind from the causal observer, not from the whole flight.
+    rate
+        Of the even clock, in Hz.
+
+    Returns
+    -------
+    Flight
+        With the signals `airspeed`, `alpha`, `beta` and the wind.
+
+    Raises
+    ------
+    InputError
+        If the log holds no flight that could be fitted.
+
+    Examples
+    --------
+    >>> "alpha" in sysid.ingest("logs/clean/ardupilot.BIN")
+    True
     """
     if model and wind_observer:
         raise InputError("A model estimates the wind itself. Leave out the model or the wind observer.")

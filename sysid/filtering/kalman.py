@@ -32,7 +32,7 @@ def predict(P: Array, F: Array, Q: Array) -> None:
 
 
 @compiled
-def relax(x: Array, P: Array, decay: Array, noise: Array) -> None:
+def predict_diagonal(x: Array, P: Array, decay: Array, noise: Array) -> None:
     """The prediction of independent Gauss-Markov states: F = diag(`decay`), Q = diag(`noise`)."""
     for i in range(len(P)):
         x[i] *= decay[i]
@@ -45,8 +45,8 @@ def relax(x: Array, P: Array, decay: Array, noise: Array) -> None:
 def update(x: Array, P: Array, H: Array, innovation: Array, R: Array, whitened: Array, limit: float) -> float:
     """Correct the estimate, and return the log-likelihood of the measurements.
 
-    `innovation` is measured less predicted, with slopes `H`, shaped (measurement, state), and independent noises of
-    variance `R`. A NaN is skipped. The measurements are taken one by one, which equals thesis eq. 3.35 and inverts
+    `innovation` is measured less predicted, with the Jacobian `H`, shaped (measurement, state), and independent noises
+    of variance `R`. A NaN is skipped. The measurements are taken one by one, which equals thesis eq. 3.35 and inverts
     nothing. `whitened` receives each innovation, given those before it, in standard deviations; its squares sum to
     νᵀS⁻¹ν. One beyond `limit` counts as noisier (Huber's weight); with `math.inf` this is the textbook filter.
     Only the first `len(P)` entries of `x` and columns of `H` are states.
@@ -87,7 +87,7 @@ def update(x: Array, P: Array, H: Array, innovation: Array, R: Array, whitened: 
 
 
 @compiled
-def integrate(x: Array, P: Array, state: int, rate: int, elapsed: float) -> None:
+def predict_ramp(x: Array, P: Array, state: int, rate: int, elapsed: float) -> None:
     """The prediction of one state that grows at the rate which another holds: F = I but for F[state, rate]."""
     x[state] += elapsed * x[rate]
     for i in range(len(P)):
@@ -97,7 +97,7 @@ def integrate(x: Array, P: Array, state: int, rate: int, elapsed: float) -> None
 
 
 def smooth(means: Array, covariances: Array, decays: Array, noises: Array) -> Array:
-    """The Rauch-Tung-Striebel means of a filter that predicts with `relax`.
+    """The Rauch-Tung-Striebel means of a filter that predicts with `predict_diagonal`.
 
     Row k holds the estimate after step k, and the `decay` and `noise` that led into that step.
     """

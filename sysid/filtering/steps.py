@@ -1,45 +1,49 @@
 """From samples, as they come, to the steps that the filters take.
 
-A step is a row of means over about a tenth of a second: the state and the inputs as `motion` takes them, then the
+A step holds means over about a tenth of a second: the state and the inputs as `motion` takes them, then the
 measurements. Averaging removes vibration, and makes the change in pitch rate an exact mean angular acceleration.
 """
 
 import math
 from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from sysid.aircraft.model import Model, density_of
+from sysid.common import signals as names
 from sysid.common.arrays import Array, Indices
 from sysid.common.constants import GRAVITY
-from sysid.common.signals import ANGLES, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, NAVIGATION, SURFACES, VELOCITIES
+from sysid.common.signals import ANGLES, FLOW, NAVIGATION, RATES, SURFACES, VELOCITIES
+from sysid.filtering.settings import FILTER
 from sysid.flight.flight import Flight
-from sysid.physics import equations
-from sysid.physics.actuators import deflection
+from sysid.physics.actuators import delay_and_lag, positions
+from sysid.physics.plant import plant_of
+from sysid.physics.propulsion import has_throttle
 from sysid.physics.rotations import body_velocity, rotation_matrix, to_body
+from sysid.physics.vectors import INPUTS, STATES, Input, State, columns
 
-STEP = 0.1
+# In the order that the filters take them. `ax_excess` is how far ax exceeds what the change of the ground velocity
+# implies. The gusts along the body's y and z axes are pseudo-measurements of zero. The kinematic measurements, which
+# owe nothing to drag or thrust, come first.
+Measurement = IntEnum("Measurement", "ax_excess pitot alpha beta q_dot ax gust_y gust_z", start=0)
+KINEMATIC, MEASUREMENTS = Measurement.beta + 1, len(Measurement)
 
-# The measurements, in the order that the filters take them. `AX_EXCESS` is how far ax exceeds what the change of the
-# ground velocity implies. Then come the sensors, from `PITOT` to `AX`, and the gusts along the body's y and z axes,
-# which are "measured" to average zero. Those before `Q_DOT` are kinematic: they owe nothing to drag or thrust.
-AX_EXCESS, PITOT, ALPHA, BETA, Q_DOT, AX, GUST_Y, GUST_Z, MEASURED = range(9)
+# In `unmodelled` flight, such as with flaps out, the model does not hold.
+Phase = IntEnum("Phase", "ground gap unmodelled flying")
 
-FIRST_INPUT = equations.STATES
-FIRST_MEASUREMENT = FIRST_INPUT + equations.INPUTS
-AY, AZ, TIME, PHASE, COLUMNS = range(FIRST_MEASUREMENT + MEASURED, FIRST_MEASUREMENT + MEASURED + 5)
+# One element of an array of `STEP`. Its `t` is the time at its end.
+Step = Any
+_VECTORS = [("state", float, STATES), ("inputs", float, INPUTS), ("measured", float, MEASUREMENTS)]
+STEP = np.dtype([*_VECTORS, ("ay", float), ("az", float), ("t", float), ("phase", np.int64)], align=True)
 
-# The phases. In `UNMODELLED` flight, such as with flaps out, the model does not hold.
-GROUND, GAP, UNMODELLED, FLYING = range(4)
-
-# A launch by hand, bungee or catapult obeys no aerodynamics for its first seconds.
-LAUNCH = 7.0
-
-_NEEDED = ("t", *LONGITUDINAL_SIGNALS)
-_ZERO_IF_ABSENT = (*LATERAL_SIGNALS, "rudder", "throttle", "thrust")
-_OTHERS = ("pitot", "rho", "airborne", "usable")
-_SETTLED_AFTER_LAGS = 25
-_STEPS_AT_ONCE = 4000
+# Every input that a flight can hold is taken from it, except the wind, which the filter estimates.
+_LOGGED_INPUTS = [name for name in Input.__members__ if name in names.UNITS and name not in names.WINDS]
+_NEEDED = ("t", *names.LONGITUDINAL_SIGNALS)
+_ZERO_IF_ABSENT = (*names.LATERAL_SIGNALS, *_LOGGED_INPUTS, "psi")
+_USED = dict.fromkeys((*_NEEDED, *_ZERO_IF_ABSENT, *NAVIGATION, *FLOW, "pitot", "airborne", "usable"))
+_SETTLED_AFTER_LAGS, _STEPS_AT_ONCE = 25, 4000
 
 
 def samples_of(flight: Flight) -> dict[str, Array]:
@@ -58,9 +62,9 @@ def missing_signals(samples: Mapping[str, object]) -> list[str]:
     return [name for name in (*_NEEDED, *moving) if name not in samples]
 
 
-def attitude_of(steps: Array) -> Array:
-    """Each step's rotation matrix."""
-    return rotation_matrix(steps[:, equations.PHI : equations.PSI + 1])
+def states_of(steps: np.ndarray, *states: str) -> Array:
+    """These members of `State`, a column each."""
+    return steps["state"][:, columns(State, states)]
 
 
 class Averager:
@@ -68,22 +72,24 @@ class Averager:
 
     def __init__(self, model: Model, rate: float) -> None:
         self._model, self._dt = model, 1 / rate
-        self._count = max(round(STEP * rate), 1)
+        self._count = max(round(FILTER.step * rate), 1)
         self.duration = self._count * self._dt
-        self._memory = math.ceil((model.servo.delay + _SETTLED_AFTER_LAGS * model.servo.lag) * rate) + 2
+        responses = [delay_and_lag(model.servo, surface) for surface in SURFACES]
+        self._memory = math.ceil(max(delay + _SETTLED_AFTER_LAGS * lag for delay, lag in responses) * rate) + 2
+        self._has_drive = has_throttle(plant_of(model).drive)
         self._kept: dict[str, Array] = {}
         self._next = 0
         self._on_ground_at = -math.inf
 
-    def extend(self, samples: Mapping[str, Array]) -> Array:
-        """The steps that these samples complete, one a row."""
-        names = self._kept or [n for n in (*_NEEDED, *_ZERO_IF_ABSENT, *NAVIGATION, *FLOW, *_OTHERS) if n in samples]
+    def extend(self, samples: Mapping[str, Array]) -> np.ndarray:
+        """The steps that these samples complete."""
+        used = self._kept or [name for name in _USED if name in samples]
         size, portion = len(samples["t"]), _STEPS_AT_ONCE * self._count
-        whole = {name: samples[name] if name in samples else np.full(size, np.nan) for name in names}
+        whole = {name: samples[name] if name in samples else np.full(size, np.nan) for name in used}
         parts = [self._take({n: s[k : k + portion] for n, s in whole.items()}) for k in range(0, size, portion)]
-        return np.concatenate([np.empty((0, COLUMNS)), *parts])
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, STEP), *parts])
 
-    def _take(self, samples: Mapping[str, Array]) -> Array:
+    def _take(self, samples: Mapping[str, Array]) -> np.ndarray:
         held = {name: np.concatenate([self._kept.get(name, ()), signal]) for name, signal in samples.items()}
         complete = (len(held["t"]) - 1 - self._next) // self._count
         index = self._next + self._count * np.arange(complete)[:, None] + np.arange(self._count + 1)
@@ -91,52 +97,49 @@ class Averager:
         dropped = max(self._next - self._memory, 0)
         self._kept = {name: signal[dropped:].copy() for name, signal in held.items()}
         self._next -= dropped
-        return self._steps(held, index) if complete else np.empty((0, COLUMNS))
+        return self._steps(held, index) if complete else np.empty(0, STEP)
 
-    def _steps(self, held: dict[str, Array], index: Indices) -> Array:
+    def _steps(self, held: dict[str, Array], index: Indices) -> np.ndarray:
         """Each row of `index` holds the samples of one step, both ends included."""
-        t, model = held["t"], self._model
-        signals = self._complete(held)
+        signals, steps, start, end = self._complete(held), np.zeros(len(index), STEP), index[:, 0], index[:, -1]
         weights = np.r_[0.5, np.ones(self._count - 1), 0.5] / self._count
-        steps = np.zeros((len(index), COLUMNS))
-        for column, name in enumerate(("u", "v", "w", "p", "q", "r")):
-            steps[:, column] = signals[name][index] @ weights
+        state, inputs, measured = steps["state"], steps["inputs"], steps["measured"]
+        for name in ("u", "v", "w", *RATES):
+            state[:, State[name]] = signals[name][index] @ weights
         # Euler angles cannot be averaged across their wrap; they only turn the wind into the body.
-        for column, name in enumerate(ANGLES, equations.PHI):
-            steps[:, column] = signals[name][index[:, self._count // 2]]
-        for column, name in enumerate((*SURFACES, "throttle", "thrust", "rho"), FIRST_INPUT):
-            signal = signals[name]
-            if name in SURFACES and not model.aircraft.controls.measured:
-                # A command changed, on average, half a sample before it was seen.
-                signal = deflection(t - self._dt / 2, signal, model.servo.delay, model.servo.lag, t)
-            steps[:, column] = signal[index] @ weights
-        start, end = index[:, 0], index[:, -1]
-        measured = steps[:, FIRST_MEASUREMENT:]
-        for column, name in ((PITOT, "pitot"), (ALPHA, "alpha"), (BETA, "beta"), (AX, "ax")):
-            measured[:, column] = signals[name][index] @ weights
-        measured[:, Q_DOT] = (signals["q"][end] - signals["q"][start]) / self.duration
-        measured[:, AX_EXCESS] = measured[:, AX] - self._implied_ax(held, start, end, steps)
-        steps[:, AY], steps[:, AZ] = signals["ay"][index] @ weights, signals["az"][index] @ weights
-        steps[:, TIME] = t[end]
-        steps[:, PHASE] = self._phases(steps, signals, index)
+        for name in ANGLES:
+            state[:, State[name]] = signals[name][index[:, self._count // 2]]
+        for name in _LOGGED_INPUTS:
+            inputs[:, Input[name]] = signals[name][index] @ weights
+        for name in ("pitot", "alpha", "beta", "ax"):
+            measured[:, Measurement[name]] = signals[name][index] @ weights
+        measured[:, Measurement.q_dot] = (signals["q"][end] - signals["q"][start]) / self.duration
+        measured[:, Measurement.ax_excess] = measured[:, Measurement.ax] - self._implied_ax(held, start, end, steps)
+        steps["ay"], steps["az"] = signals["ay"][index] @ weights, signals["az"][index] @ weights
+        steps["t"] = held["t"][end]
+        steps["phase"] = self._phases(steps, signals, index)
         return steps
 
-    def _implied_ax(self, held: dict[str, Array], start: Indices, end: Indices, steps: Array) -> Array:
+    def _implied_ax(self, held: dict[str, Array], start: Indices, end: Indices, steps: np.ndarray) -> Array:
         """The specific force ahead that the change of the ground velocity implies; NaN without that velocity."""
         if not all(name in held for name in NAVIGATION):
             return np.full(len(steps), np.nan)
         change = np.column_stack([held[name][end] - held[name][start] for name in VELOCITIES])
-        return to_body(attitude_of(steps), change / self.duration - [0, 0, GRAVITY])[:, 0]
+        return to_body(rotation_matrix(states_of(steps, *ANGLES)), change / self.duration - [0, 0, GRAVITY])[:, 0]
 
     def _complete(self, held: dict[str, Array]) -> dict[str, Array]:
-        """The samples with what stands in for absent signals, and the velocity in body axes."""
+        """The samples with what stands in for absent signals, the servos' positions, and u, v and w."""
         aircraft, zero = self._model.aircraft, np.zeros(len(held["t"]))
         rho = aircraft.air_density or density_of(self._model)
-        signals = dict.fromkeys((*_ZERO_IF_ABSENT, "psi"), zero) | {"rho": zero + rho, "airborne": zero + 1} | held
+        signals = dict.fromkeys(_ZERO_IF_ABSENT, zero) | {"airborne": zero + 1} | held
         signals.setdefault("usable", signals["airborne"])
         signals["rho"] = np.where(signals["rho"] > 0, signals["rho"], rho)
-        if self._model.thrust or aircraft.propulsion:
+        if self._has_drive:
             signals["thrust"] = zero
+        if not aircraft.controls.measured:
+            # A command changed, on average, half a sample before it was seen.
+            commands = {name: (held["t"] - self._dt / 2, signals[name]) for name in SURFACES}
+            signals |= positions(self._model.servo, commands, held["t"])
         if all(name in held for name in NAVIGATION):
             attitude = rotation_matrix(np.column_stack([signals[name] for name in ANGLES]))
             velocity = to_body(attitude, np.column_stack([held[name] for name in VELOCITIES])).T
@@ -149,13 +152,13 @@ class Averager:
                 signals[name] = zero + np.nan
         return signals | dict(zip("uvw", velocity, strict=True))
 
-    def _phases(self, steps: Array, signals: dict[str, Array], index: Indices) -> Array:
-        t = steps[:, TIME]
-        sensed = steps[:, [FIRST_MEASUREMENT + AX, AY, AZ]]
-        whole = np.isfinite(steps[:, :FIRST_MEASUREMENT]).all(axis=1) & np.isfinite(sensed).all(axis=1)
+    def _phases(self, steps: np.ndarray, signals: dict[str, Array], index: Indices) -> Array:
+        t, forces = steps["t"], (steps["measured"][:, Measurement.ax], steps["ay"], steps["az"])
+        whole = np.isfinite(np.column_stack([steps["state"], steps["inputs"], *forces])).all(axis=1)
         whole &= np.abs(t - signals["t"][index[:, 0]] - self.duration) < self.duration / 2
         on_ground = whole & (signals["airborne"][index] == 0).any(axis=1)
         on_ground_at = np.maximum.accumulate(np.where(on_ground, t, self._on_ground_at))
         self._on_ground_at = on_ground_at[-1]
         unmodelled = (signals["usable"][index] == 0).any(axis=1)
-        return np.select([t - on_ground_at < LAUNCH, ~whole, unmodelled], [GROUND, GAP, UNMODELLED], FLYING)
+        conditions = [t - on_ground_at < FILTER.launch, ~whole, unmodelled]
+        return np.select(conditions, [Phase.ground, Phase.gap, Phase.unmodelled], Phase.flying)

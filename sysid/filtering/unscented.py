@@ -1,19 +1,24 @@
-"""The unscented transform in place of the aircraft filter's derivatives."""
+"""The unscented transform in place of the aircraft filter's Jacobian."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
-from sysid.filtering.air_filter import measure
-from sysid.filtering.records import Record
-from sysid.filtering.states import STATES, Beliefs
-from sysid.filtering.steps import MEASURED
+from sysid.filtering.air_filter import predict_measurements
+from sysid.filtering.states import FILTER_STATES, System
+from sysid.filtering.steps import MEASUREMENTS, Step
+from sysid.filtering.structs import Struct
 
-# The sigma points lie α √n standard deviations out, with κ = 0 and β = 2.
-SIGMA_ALPHA = 0.1
-_SIGMA_BETA = 2.0
+
+class UnscentedSettings(NamedTuple):
+    alpha: float = 0.1  # the sigma points lie α √n standard deviations out, with κ = 0
+    beta: float = 2.0  # the weight of the fourth moment; 2 is exact for a Gaussian
+
+
+UNSCENTED = UnscentedSettings()
 
 
 @compiled
@@ -29,28 +34,28 @@ def _cholesky(P: Array) -> Array:
 
 
 @compiled
-def transform(beliefs: Beliefs, calm: Array, x: Array, P: Array, work: Record) -> None:
+def transform(system: System, mean_step: Step, x: Array, P: Array, work: Struct) -> None:
     """Set `H`, and amend the innovations and `R`, from 2n + 1 sigma points, for the common `update`.
 
     H = Pxyᵀ P⁻¹, and what H P Hᵀ leaves of each measurement's variance is added to its noise.
     """
-    L, reach = _cholesky(P), SIGMA_ALPHA * math.sqrt(STATES)
-    point, curvature = np.empty(STATES), np.zeros((2, MEASURED))
-    centre, y = work.centre, (work.nudged, work.whitened)
-    measure(beliefs, calm, x, work, centre)
-    for j in range(STATES - 1, -1, -1):
+    L, reach = _cholesky(P), UNSCENTED.alpha * math.sqrt(FILTER_STATES)
+    point, bias, variance = np.empty(FILTER_STATES), np.zeros(MEASUREMENTS), np.zeros(MEASUREMENTS)
+    centre, y = work.centre[:], (work.nudged[:], work.whitened[:])
+    predict_measurements(system, mean_step, x, work, centre)
+    for j in range(FILTER_STATES - 1, -1, -1):
         for side in range(2):
-            for i in range(STATES):
+            for i in range(FILTER_STATES):
                 point[i] = x[i] + (1 - 2 * side) * reach * L[i, j]
-            measure(beliefs, calm, point, work, y[side])
-        for m in range(MEASURED):
+            predict_measurements(system, mean_step, point, work, y[side])
+        for m in range(MEASUREMENTS):
             bend = (y[0][m] + y[1][m]) / 2 - centre[m]
-            curvature[0, m] += bend / reach**2
-            curvature[1, m] += (bend / reach) ** 2
+            bias[m] += bend / reach**2
+            variance[m] += (bend / reach) ** 2
             slope = (y[0][m] - y[1][m]) / (2 * reach)
-            for i in range(j + 1, STATES):
+            for i in range(j + 1, FILTER_STATES):
                 slope -= work.H[m, i] * L[i, j]
             work.H[m, j] = slope / L[j, j]
-    for m in range(MEASURED):
-        work.innovation[m] -= curvature[0, m]
-        work.R[m] += curvature[1, m] + (_SIGMA_BETA - SIGMA_ALPHA**2) * curvature[0, m] ** 2
+    for m in range(MEASUREMENTS):
+        work.innovation[m] -= bias[m]
+        work.R[m] += variance[m] + (UNSCENTED.beta - UNSCENTED.alpha**2) * bias[m] ** 2

@@ -1,21 +1,34 @@
 """The thesis's causal wind observer (section 3.6), after Johansen and others."""
 
 import math
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
 from sysid.common.problems import InputError
-from sysid.common.signals import ANGLES, NAVIGATION, VELOCITIES
-from sysid.filtering.kalman import relax, update
+from sysid.common.signals import ANGLES, NAVIGATION, VELOCITIES, WINDS
+from sysid.filtering.kalman import predict_diagonal, update
 from sysid.flight.air_data.estimation import with_signals
 from sysid.flight.flight import Flight
 from sysid.physics.rotations import flow_of, rotation_matrix, to_body
+from sysid.physics.vectors import columns
 
-# Thesis eq. 3.28, for wind north, east, down and the pitot's scale, at 40 Hz; the measurement's variance is 1.
-_INITIAL_VARIANCE = np.array([1e-2, 1e-2, 1e-6, 1e-4])
-_DRIFT_PER_SECOND = 40 * np.array([1e-3, 1e-3, 1e-6, 1e-8])
+ObserverState = IntEnum("ObserverState", "wind_n wind_e wind_d pitot_scale", start=0)
+
+
+class ObserverSettings(NamedTuple):
+    """Thesis eq. 3.28, for each `ObserverState`. Variances are in m²/s², but that of the scale has no unit."""
+
+    initial_variance: tuple[float, ...] = (1e-2, 1e-2, 1e-6, 1e-4)
+    process_noise: tuple[float, ...] = (1e-3, 1e-3, 1e-6, 1e-8)  # the variance added in each of the thesis's samples
+    rate: float = 40.0  # Hz of those samples
+    measurement_noise: float = 1.0  # the variance of the forward speed
+
+
+OBSERVER = ObserverSettings()
 
 
 def with_observed_air_data(flight: Flight) -> Flight:
@@ -25,28 +38,29 @@ def with_observed_air_data(flight: Flight) -> Flight:
         raise InputError.about(flight.name, cause)
     attitude = rotation_matrix(flight.stack(*ANGLES))
     ground = np.where(flight.airborne[:, None], flight.stack(*VELOCITIES), np.nan)
-    rows = np.ascontiguousarray(np.column_stack([attitude[:, :, 0], flight["pitot"]]))
+    C, winds = np.empty((len(ground), len(ObserverState))), columns(ObserverState, WINDS)
+    C[:, winds], C[:, ObserverState.pitot_scale] = attitude[:, :, 0], flight["pitot"]
     forward = np.ascontiguousarray(to_body(attitude, ground)[:, 0])
-    wind = _observe(rows, forward, _INITIAL_VARIANCE, _DRIFT_PER_SECOND * flight.dt)[:, :3]
+    Q = OBSERVER.rate * np.array(OBSERVER.process_noise) * flight.dt
+    wind = _observe(C, forward, np.diag(OBSERVER.initial_variance), Q)[:, winds]
     wind[~flight.airborne] = np.nan
     air = np.column_stack([flow_of(to_body(attitude, ground - wind)), wind])
     return with_signals(flight, air, "wind observer")
 
 
 @compiled
-def _observe(C: Array, u: Array, initial: Array, Q: Array) -> Array:
+def _observe(C: Array, u: Array, P: Array, Q: Array) -> Array:
     """Thesis eq. 3.27 with its innovation variance in full, for u = d₁ᵀR w + γ u_pitot (eq. 3.24)."""
-    x, P, history = np.zeros(4), np.zeros((4, 4)), np.empty((len(u), 4))
-    steady, R, innovation, whitened = np.ones(4), np.ones(1), np.empty(1), np.empty(1)
-    relax(x, P, steady, initial)
-    x[3] = 1.0
+    x, steady, history = np.zeros(len(P)), np.ones(len(P)), np.empty(C.shape)
+    R, innovation, whitened = np.empty(1), np.empty(1), np.empty(1)
+    x[ObserverState.pitot_scale], R[0] = 1.0, OBSERVER.measurement_noise
     for k in range(len(u)):
         innovation[0] = u[k]
-        for i in range(4):
+        for i in range(len(P)):
             innovation[0] -= C[k, i] * x[i]
-        if math.isfinite(innovation[0]):
-            update(x, P, C[k : k + 1], innovation, R, whitened, math.inf)
-            relax(x, P, steady, Q)
-        for i in range(4):
+        # A NaN, as on the ground or in a gap, is skipped, while the covariance goes on growing.
+        update(x, P, C[k : k + 1], innovation, R, whitened, math.inf)
+        predict_diagonal(x, P, steady, Q)
+        for i in range(len(P)):
             history[k, i] = x[i]
     return history

@@ -75,7 +75,30 @@ class Inspection:
 
 
 def inspect_log(log: PathLike, aircraft: Aircraft | None = None) -> Inspection:
-    """Look into a log of any vehicle. Raises `InputError` only if the file cannot be read at all."""
+    """Say what a log holds, and whether it can be fitted.
+
+    Parameters
+    ----------
+    log
+        A log of any format and any vehicle.
+    aircraft
+        For its calibrations and the names of a table's columns.
+
+    Returns
+    -------
+    Inspection
+        The signals, flights, gaps and manoeuvres, and any `obstacles` with `advice`.
+
+    Raises
+    ------
+    InputError
+        Only if the file cannot be read at all.
+
+    Examples
+    --------
+    >>> sysid.inspect_log("logs/clean/ardupilot.BIN").can_be_fitted
+    True
+    """
     recording, flight = read_leniently(log, aircraft)
     causes = obstacles(recording, flight, aircraft)
     maneuvers = find_maneuvers(flight) if flight else []

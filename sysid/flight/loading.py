@@ -18,10 +18,35 @@ from sysid.sources.recording import Recording
 def load_flight(
     path: PathLike, aircraft: Aircraft, *, rate: float = DEFAULT_RATE, merge: PathLike | None = None
 ) -> Flight:
-    """Read a log of any format and put its signals on one clock, in body axes at the centre of gravity.
+    """Read a log and put its signals on one clock, in body axes at the centre of gravity.
 
-    `merge` is a second log of the same flight, on any clock, that supplies the signals which the first lacks.
-    Raises `InputError` with every cause if the log holds no flight that could be fitted.
+    Parameters
+    ----------
+    path
+        A log of any format, a table, or a stored flight.
+    aircraft
+        How the sensors and controls are installed.
+    rate
+        Of the even clock, in Hz.
+    merge
+        A second log of the same flight, on any clock, that supplies the signals which the first lacks.
+
+    Returns
+    -------
+    Flight
+        Without air data; `ingest` adds those.
+
+    Raises
+    ------
+    InputError
+        With every cause, if the log holds no flight that could be fitted.
+
+    Examples
+    --------
+    >>> aircraft = sysid.load_aircraft("logs/aircraft.toml")
+    >>> flight = sysid.load_flight("logs/clean/ardupilot.BIN", aircraft)
+    >>> round(1 / flight.dt), "q" in flight
+    (40, True)
     """
     recording, flight = read_log(path, aircraft, rate)
     if merge is not None:

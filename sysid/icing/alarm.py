@@ -2,24 +2,35 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from sysid.icing import tracking
+from sysid.icing.tracking import StepResult
 
-# The alarm needs the threshold, and this many standard errors, for `_CONFIRM` seconds. Without a pitot,
-# gusts give the errors heavier tails.
-_SIGMAS, _BLIND_SIGMAS, _CONFIRM = 2.5, 3.2, 1.0
-# Ice takes time to grow. What appears faster, such as a touchdown, has to last this many seconds.
-_GROWTH = 5.0
-# The alarm ends below this share of the threshold, so that it does not flicker around it.
-_CLEAR_SHARE = 0.6
-# No small wing flies on a lift coefficient above this: it is stalled, or on the ground.
-_STALL = 1.6
-# Standard errors by which the pitot reads below the witness: enough to hold back an alarm, and to withdraw one.
-_SUSPECT_PITOT, _DISTRUSTED_PITOT = 0.5, 2.0
-_SHEDDING_TIME, _LEAST_SHEDDING = 3.0, 0.3
-_MISFIT_SIGMAS, _MISFIT_TIME, _LARGEST_SEVERITY = 4.0, 10.0, 3.0
+
+class AlarmSettings(NamedTuple):
+    sigmas: float = 2.5  # standard errors that the severity has to exceed, besides the threshold
+    no_pitot_sigmas: float = 3.2  # the same without a pitot, when gusts give the errors heavier tails
+    confirmation: float = 1.0  # s for which the condition has to hold, to start or end the alarm
+    growth_time: float = 5.0  # s; ice takes time to grow, so what appears faster, such as a touchdown, has to last
+    growth_share: float = 0.5  # of the threshold; the growth is timed from here
+    clear_share: float = 0.6  # of the threshold; the alarm ends below this, so that it does not flicker
+    stall: float = 1.6  # CL; above this a small wing is stalled or on the ground, and no alarm starts
+    suspect_pitot: float = 0.5  # standard errors of pitot deficit that can hold back an alarm
+    distrusted_pitot: float = 2.0  # standard errors of pitot deficit that can withdraw one
+    reference_share: float = 0.5  # of the severity; the reference filter agrees if it finds this much
+    shedding_time: float = 3.0  # s within which the severity has to fall
+    least_shedding: float = 0.3  # of severity; the least fall
+    shedding_share: float = 0.5  # of the recent peak; the least fall
+    misfit_sigmas: float = 4.0  # standard deviations of a slow error, or of negative ice, that start a misfit
+    misfit_end_sigmas: float = 3.0  # it ends below this, so that it does not flicker
+    misfit_time: float = 10.0  # s for which either has to hold
+    least_std: float = 0.05  # of severity; keeps a little negative ice from counting as a misfit
+    largest_severity: float = 3.0  # more than this is a misfit
+
+
+ALARM = AlarmSettings()
 
 
 @dataclass(frozen=True)
@@ -38,53 +49,55 @@ class IcingEvent:
 class _Switch:
     """Changes over once the opposite has held for some seconds."""
 
-    def __init__(self, to_close: float, to_open: float) -> None:
-        self.on, self._needed, self._held = False, (to_close, to_open), 0.0
+    def __init__(self, delay: float) -> None:
+        self.on, self._delay, self._held = False, delay, 0.0
 
     def flips(self, close: bool, open_: bool, duration: float) -> bool:
         self._held = self._held + duration if (open_ if self.on else close) else 0.0
-        if self._held <= self._needed[self.on]:
+        if self._held <= self._delay:
             return False
         self.on, self._held = not self.on, 0.0
         return True
 
 
 class Alarm:
-    """The judgement of one flight, step by step."""
+    """The state of the alarms in one flight, step by step."""
 
     def __init__(self, threshold: float, duration: float) -> None:
         self._threshold, self._duration = threshold, duration
-        self.ice, self.misfit = _Switch(_CONFIRM, _CONFIRM), _Switch(_MISFIT_TIME, _MISFIT_TIME)
-        self._recent: deque[float] = deque(maxlen=math.ceil(_SHEDDING_TIME / duration))
+        self.ice, self.misfit = _Switch(ALARM.confirmation), _Switch(ALARM.misfit_time)
+        self._recent: deque[float] = deque(maxlen=math.ceil(ALARM.shedding_time / duration))
         self._growing, self._since_shedding, self._pitot_fault = 0.0, math.inf, False
 
-    def judge(self, found: Sequence[float]) -> Iterator[str]:
-        """The kinds of event in one row of the tracker's findings."""
-        ice, std, threshold, duration = found[tracking.ICE], found[tracking.ICE_STD], self._threshold, self._duration
-        if bool(found[tracking.PITOT_FAULT]) != self._pitot_fault:
+    def update(self, result: StepResult) -> Iterator[str]:
+        """The kinds of event in one step."""
+        ice, std, threshold, duration = result.severity, result.severity_std, self._threshold, self._duration
+        if bool(result.pitot_fault) != self._pitot_fault:
             self._pitot_fault = not self._pitot_fault
             self._recent.clear()
             yield "pitot-fault" if self._pitot_fault else "pitot-recovery"
 
         self._recent.append(ice)
         self._since_shedding += duration
-        if self.ice.on and self._since_shedding > _SHEDDING_TIME:
+        if self.ice.on and self._since_shedding > ALARM.shedding_time:
             peak = max(self._recent)
-            if peak - ice > max(_LEAST_SHEDDING, peak / 2):
+            if peak - ice > max(ALARM.least_shedding, ALARM.shedding_share * peak):
                 self._since_shedding = 0.0
                 yield "shedding"
 
-        # A pitot that begins to read low looks like drag. The witness, which never reads it, then has to agree.
-        doubt = 0.0 if self._pitot_fault else found[tracking.PITOT_DOUBT]
-        doubted = doubt > _SUSPECT_PITOT and found[tracking.WITNESS_ICE] < ice / 2
-        self._growing = self._growing + duration if ice > threshold / 2 and found[tracking.LIFT] < _STALL else 0.0
-        sigmas = _SIGMAS if found[tracking.WITH_PITOT] == 1 else _BLIND_SIGMAS
-        iced = ice > max(threshold, sigmas * std) and self._growing > _GROWTH and not doubted
-        if self.ice.flips(iced, ice < _CLEAR_SHARE * threshold or (doubted and doubt > _DISTRUSTED_PITOT), duration):
+        # A pitot that begins to read low looks like drag. The reference filter, which never reads it, has to agree.
+        deficit = 0.0 if self._pitot_fault else result.pitot_deficit
+        suspect = deficit > ALARM.suspect_pitot and result.reference_severity < ALARM.reference_share * ice
+        growing = ice > ALARM.growth_share * threshold and result.lift < ALARM.stall
+        self._growing = self._growing + duration if growing else 0.0
+        sigmas = ALARM.sigmas if result.with_pitot == 1 else ALARM.no_pitot_sigmas
+        iced = ice > max(threshold, sigmas * std) and self._growing > ALARM.growth_time and not suspect
+        clear = ice < ALARM.clear_share * threshold or (suspect and deficit > ALARM.distrusted_pitot)
+        if self.ice.flips(iced, clear, duration):
             yield "onset" if self.ice.on else "clearing"
 
-        strain = max(found[tracking.STRAIN], -ice / max(std, 0.05), _MISFIT_SIGMAS * ice / _LARGEST_SEVERITY)
-        if self.misfit.flips(
-            strain > _MISFIT_SIGMAS and abs(doubt) < _DISTRUSTED_PITOT, strain < _MISFIT_SIGMAS - 1, duration
-        ):
+        excess = ALARM.misfit_sigmas * ice / ALARM.largest_severity
+        error = max(result.worst_error, -ice / max(std, ALARM.least_std), excess)
+        misfit = error > ALARM.misfit_sigmas and abs(deficit) < ALARM.distrusted_pitot
+        if self.misfit.flips(misfit, error < ALARM.misfit_end_sigmas, duration):
             yield "misfit" if self.misfit.on else "misfit-end"

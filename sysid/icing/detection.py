@@ -12,12 +12,16 @@ from sysid.aircraft.model import Model
 from sysid.common.arrays import Array, stretches
 from sysid.common.files import PathLike, write_text
 from sysid.common.problems import InputError, Notice
-from sysid.filtering.steps import LAUNCH, missing_signals, samples_of
+from sysid.filtering.settings import FILTER
+from sysid.filtering.steps import missing_signals, samples_of
 from sysid.flight.flight import Flight
 from sysid.flight.loading import load_flight
 from sysid.icing.alarm import IcingEvent
-from sysid.icing.detector import SETTLING, IcingDetector
+from sysid.icing.detector import IcingDetector
 from sysid.icing.models import flown_as
+from sysid.icing.settings import DETECTOR
+from sysid.physics.plant import plant_of
+from sysid.physics.propulsion import has_throttle
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,9 +89,41 @@ def detect_icing(
     levels: int = 5,
     threshold: float = 0.25,
 ) -> IcingResult:
-    """Run an `IcingDetector` over one flight. `aircraft` replaces the model's copy, as after a change of mass.
+    """Find ice in one recorded flight, by running an `IcingDetector` over it.
 
-    Raises `InputError` if the models or the log cannot be used.
+    Parameters
+    ----------
+    log
+        A log of any format, or a `Flight`.
+    clean
+        The model without ice.
+    iced
+        The model at severity 1. Without it there is no severity, and the threshold is a share of typical ice.
+    aircraft
+        Replaces the model's copy, as after a change of mass.
+    method
+        `mmae`, `ukf`, `stukf` or `super-twisting`.
+    levels
+        How many filters the bank of `mmae` has.
+    threshold
+        The severity at which the alarm is raised.
+
+    Returns
+    -------
+    IcingResult
+        The `columns` over time, and the `events`.
+
+    Raises
+    ------
+    InputError
+        If the models or the log cannot be used.
+
+    Examples
+    --------
+    >>> clean, iced = sysid.load_model("clean.json"), sysid.load_model("iced.json")
+    >>> result = sysid.detect_icing("logs/encounter.BIN.gz", clean, iced)
+    >>> bool(result["iced"].any())
+    True
     """
     clean = flown_as(clean, aircraft) if aircraft else clean
     detector = partial(IcingDetector, clean, iced, method=method, levels=levels, threshold=threshold)
@@ -101,7 +137,8 @@ def detect_icing(
         raise InputError.about(flight.name, *causes)
     columns, events = detector(rate=1 / flight.dt).extend(samples)
     if not np.isfinite(columns["iced"]).any():
-        cause = f"it holds no {LAUNCH + SETTLING:g} s of flight that the model covers, the least that can be judged."
+        least = FILTER.launch + DETECTOR.settling
+        cause = f"it holds no {least:g} s of flight that the model covers, the least that can be judged."
         raise InputError.about(flight.name, f"{cause} See 'sysid inspect' for the signals and the time airborne.")
     warnings = (*flight.warnings, *_warnings(flight, clean, events))
     return IcingResult(flight.name, clean.aircraft.name, method, threshold, columns, events, warnings)
@@ -110,7 +147,7 @@ def detect_icing(
 def _obstacles(flight: Flight, clean: Model) -> Iterator[str]:
     if missing := missing_signals(samples_of(flight)):
         yield f"it has no {', '.join(missing)}. See 'sysid inspect' for how to log them."
-    if clean.thrust or clean.aircraft.propulsion:
+    if has_throttle(plant_of(clean).drive):
         if "throttle" not in flight:
             yield "it has no throttle, so thrust cannot be told from drag. Log it, or use 'sysid ingest --merge'."
     elif "thrust" not in flight and "throttle" in flight and np.any(flight["throttle"][flight.airborne] > 0.05):

@@ -10,26 +10,18 @@ from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
 from sysid.common.problems import InputError, check_choice
 from sysid.filtering.air_filter import new_workspace
-from sysid.filtering.states import SEVERITY
-from sysid.filtering.steps import TIME, Averager, missing_signals
+from sysid.filtering.states import FilterState
+from sysid.filtering.steps import Averager, missing_signals
 from sysid.flight.flight import DEFAULT_RATE
-from sysid.icing import tracking
 from sysid.icing.alarm import Alarm, IcingEvent
 from sysid.icing.bank import new_bank
-from sysid.icing.models import icing_beliefs
+from sysid.icing.models import icing_system
+from sysid.icing.settings import DETECTOR
 from sysid.icing.super_twisting import SuperTwisting
+from sysid.icing.tracking import RESULT, Kind, StepResult, new_filters, track
 
-_FILTERS = {
-    "mmae": tracking.EXTENDED,
-    "ukf": tracking.UNSCENTED,
-    "stukf": tracking.STRONG_TRACKING,
-    "super-twisting": tracking.EXTENDED,
-}
-# With neither a bank nor a fading factor to reopen it, the severity has to walk this fast to follow a shedding.
-_UNAIDED_WALK = 0.025
+_FILTERS = {"mmae": Kind.extended, "ukf": Kind.unscented, "stukf": Kind.fading, "super-twisting": Kind.extended}
 MOST_LEVELS = 21
-# Seconds for which the filters run before anything is reported.
-SETTLING = 5.0
 
 
 @dataclass(frozen=True)
@@ -44,11 +36,36 @@ class IcingEstimate:
 
 
 class IcingDetector:
-    """Finds ice from samples that come `rate` times a second. It uses no later sample, and its memory is constant.
+    """Finds ice from samples as they come. It uses no later sample, and its memory is constant.
 
-    `method` is `mmae`, the bank of `levels` filters; `ukf`; `stukf`; or `super-twisting`. The alarm is raised at the
-    severity `threshold`. Without `iced` there is no severity, and the threshold is a share of typical ice.
-    Raises `InputError` if the models cannot be used.
+    Parameters
+    ----------
+    clean
+        The model without ice.
+    iced
+        The model at severity 1. Without it there is no severity, and the threshold is a share of typical ice.
+    method
+        `mmae`, `ukf`, `stukf` or `super-twisting`.
+    levels
+        How many filters the bank of `mmae` has.
+    threshold
+        The severity at which the alarm is raised.
+    rate
+        How many samples come in a second.
+
+    Raises
+    ------
+    InputError
+        If the models cannot be used.
+
+    Examples
+    --------
+    >>> clean, iced = sysid.load_model("clean.json"), sysid.load_model("iced.json")
+    >>> samples = sysid.load_flight("logs/encounter.BIN.gz", clean.aircraft).to_frame().head(400)
+    >>> detector = sysid.IcingDetector(clean, iced)
+    >>> estimates = [detector.update(sample) for sample in samples.to_dict("records")]
+    >>> sum(estimate is not None for estimate in estimates)
+    99
     """
 
     def __init__(
@@ -62,12 +79,12 @@ class IcingDetector:
         rate: float = DEFAULT_RATE,
     ) -> None:
         _check_settings(method, levels, threshold, rate)
-        self._beliefs, self._has_iced = icing_beliefs(clean, iced), iced is not None
+        self._system, self._has_iced = icing_system(clean, iced), iced is not None
         self._averager, self._kind, self._threshold = Averager(clean, rate), _FILTERS[method], threshold
-        self._filters, self._work = tracking.new_filters(), new_workspace()
+        self._filters, self._work = new_filters(), new_workspace()
         self._bank = new_bank(levels if method == "mmae" else 0)
-        if not self._bank.levels.size and self._kind != tracking.STRONG_TRACKING:
-            self._beliefs.prior.walk[SEVERITY] = _UNAIDED_WALK
+        if not self._bank.levels.size and self._kind != Kind.fading:
+            self._system.prior.walk[FilterState.severity] = DETECTOR.unaided_walk
         self._observer = SuperTwisting(self._averager.duration) if method == "super-twisting" else None
         self._alarm = Alarm(threshold, self._averager.duration)
         self._checked = False
@@ -84,44 +101,40 @@ class IcingDetector:
         if not self._checked and (missing := missing_signals(samples)):
             raise InputError(f"The samples lack {', '.join(missing)}, without which ice cannot be found.")
         self._checked = True
-        rows = self._averager.extend(samples)
-        found = np.full((len(rows), tracking.FINDINGS + self._bank.levels.size), np.nan)
-        tracking.track(
-            self._beliefs, rows, self._averager.duration, self._kind, self._filters, self._bank, self._work, found
-        )
+        steps, duration = self._averager.extend(samples), self._averager.duration
+        results, weights = np.full(len(steps), np.nan, RESULT), np.full((len(steps), self._bank.levels.size), np.nan)
+        if len(steps):
+            track(self._system, steps, duration, self._kind, self._filters, self._bank, self._work, results, weights)
         extra = {}
         if self._observer:
-            found[:, tracking.DELTA_CD], extra["q_observed"] = self._observer.extend(rows, found)
-            found[:, tracking.ICE] = found[:, tracking.DELTA_CD] / found[:, tracking.ICE_DRAG]
-        return self._report(rows[:, TIME], found, extra)
+            results["delta_cd"], extra["q_observed"] = self._observer.extend(steps, results)
+            results["severity"] = results["delta_cd"] / results["ice_drag"]
+        if self._has_iced:
+            extra |= {f"weight_{level:.3g}": w for level, w in zip(self._bank.levels, weights.T, strict=True)}
+        return self._report(steps["t"], results, extra)
 
     def _report(
-        self, t: Array, found: Array, extra: dict[str, Array]
+        self, t: Array, results: np.ndarray, extra: dict[str, Array]
     ) -> tuple[dict[str, Array], tuple[IcingEvent, ...]]:
         iced, misfit = np.full((2, len(t)), np.nan)
         declared = []
-        for k, row in enumerate(found.tolist()):
-            if row[tracking.AGE] < SETTLING:
+        for k, result in enumerate(map(StepResult._make, results.tolist())):
+            if result.age < DETECTOR.settling:
                 self._alarm = Alarm(self._threshold, self._averager.duration)
-            elif math.isfinite(row[tracking.ICE]):
-                declared += [(k, kind) for kind in self._alarm.judge(row)]
+            elif math.isfinite(result.severity):
+                declared += [(k, kind) for kind in self._alarm.update(result)]
                 iced[k], misfit[k] = self._alarm.ice.on, self._alarm.misfit.on
         measured = 1.0 if self._has_iced else np.nan
         columns = {
-            "severity": measured * np.maximum(found[:, tracking.ICE], 0.0),
-            "severity_std": measured * found[:, tracking.ICE_STD],
-            "level": measured * found[:, tracking.LEVEL],
+            "severity": measured * np.maximum(results["severity"], 0.0),
+            **{name: measured * results[name] for name in ("severity_std", "level")},
             "iced": iced,
-            "pitot_fault": found[:, tracking.PITOT_FAULT],
-            "delta_cd": found[:, tracking.DELTA_CD],
-            "nis": found[:, tracking.NIS],
+            **{name: results[name] for name in ("pitot_fault", "delta_cd", "nis")},
             "misfit": misfit,
             **extra,
         }
-        if self._has_iced:
-            weights = found[:, tracking.FINDINGS :].T
-            columns |= {f"weight_{level:.3g}": w for level, w in zip(self._bank.levels, weights, strict=True)}
-        columns = {"t": t.copy()} | {name: np.where(np.isnan(iced), np.nan, c) for name, c in columns.items()}
+        table = np.where(np.isnan(iced), np.nan, list(columns.values()))
+        columns = {"t": t.copy()} | dict(zip(columns, table, strict=True))
         return columns, tuple(
             IcingEvent(float(t[k]), kind, float(columns["severity"][k]), float(columns["delta_cd"][k]))
             for k, kind in declared

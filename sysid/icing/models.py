@@ -5,36 +5,26 @@ from sysid.aircraft.model import Derivative, Model, on_aircraft
 from sysid.aircraft.properties import differences
 from sysid.aircraft.terms import coefficient_of
 from sysid.common.problems import InputError
-from sysid.filtering.states import Beliefs, beliefs_of, cruise_drag
-from sysid.filtering.steps import GUST_Y, GUST_Z
+from sysid.filtering.states import System, cruise_drag, system_of
+from sysid.filtering.steps import Measurement
+from sysid.icing.settings import DETECTOR
 
-# Typical ice, as shares of the clean drag at cruise and of the clean lift. The default threshold of 0.25 is then
-# 30 % more drag.
-_TYPICAL_DRAG, _TYPICAL_LIFT = 1.2, -0.12
-# No small aircraft has less drag; a poor fit may.
-_LEAST_DRAG = 0.02
-# How far, as a share of the lift, real ice may be from a measured iced model and from typical ice.
-_MEASURED_DOUBT, _TYPICAL_DOUBT = 0.03, 0.15
-# The aircraft answers slow gusts, which biases what their mean says of the airspeed. Ice needs a true airspeed more
-# than a true zero of α, so that mean counts this many times less than it does for the air data.
-_GUST_DISCOUNT = 6.0
-# The share of the clean drag by which an iced model has to exceed it.
-_LEAST_CHANGE = 0.1
 _ICED_REMEDY = "Fit an iced flight of the same aircraft with --baseline, or leave the iced model out."
 # Ice and payloads add mass, but do not change the wing.
 _TOLERANCES = {"mass": 0.6, "span": 0.02, "area": 0.05, "mean_chord": 0.05}
 
 
-def icing_beliefs(clean: Model, iced: Model | None) -> Beliefs:
+def icing_system(clean: Model, iced: Model | None) -> System:
     """Raises `InputError` if ice cannot be found with these models."""
     causes = _lacks("clean", clean) + (_lacks("iced", iced) if iced else [])
     if iced and not causes:
         causes = _other_aircraft(clean.aircraft, iced.aircraft, _ICED_REMEDY) or _too_alike(clean, iced)
     if causes:
         raise InputError.about("The models" if iced else "The model", *causes)
-    beliefs = beliefs_of(clean, iced or typical_ice(clean), _MEASURED_DOUBT if iced else _TYPICAL_DOUBT)
-    beliefs.prior.quietest[[GUST_Y, GUST_Z]] *= _GUST_DISCOUNT
-    return beliefs
+    lift_std = DETECTOR.measured_lift_std if iced else DETECTOR.typical_lift_std
+    system = system_of(clean, iced or typical_ice(clean), lift_std)
+    system.prior.least_R[[Measurement.gust_y, Measurement.gust_z]] *= DETECTOR.gust_inflation
+    return system
 
 
 def flown_as(model: Model, aircraft: Aircraft) -> Model:
@@ -46,8 +36,8 @@ def flown_as(model: Model, aircraft: Aircraft) -> Model:
 
 def typical_ice(clean: Model) -> Model:
     """The clean model with more drag and less lift."""
-    values = {name: v * (1 + _TYPICAL_LIFT) if coefficient_of(name) == "CL" else v for name, v in clean.values.items()}
-    values["CD_0"] += _TYPICAL_DRAG * max(cruise_drag(clean, clean), _LEAST_DRAG)
+    values = {n: v * DETECTOR.typical_lift if coefficient_of(n) == "CL" else v for n, v in clean.values.items()}
+    values["CD_0"] += DETECTOR.typical_drag * max(cruise_drag(clean, clean), DETECTOR.least_drag)
     derivatives = {name: Derivative(value=values[name], std_error=d.std_error) for name, d in clean.derivatives.items()}
     return clean.model_copy(update={"derivatives": derivatives})
 
@@ -65,7 +55,7 @@ def _other_aircraft(one: Aircraft, other: Aircraft, remedy: str) -> list[str]:
 
 def _too_alike(clean: Model, iced: Model) -> list[str]:
     before, after = cruise_drag(clean, clean), cruise_drag(iced, clean)
-    least = _LEAST_CHANGE * max(before, _LEAST_DRAG)
+    least = DETECTOR.least_change * max(before, DETECTOR.least_drag)
     drags = f"CD at cruise {before:.4f} clean, {after:.4f} iced"
     if after < before - least:
         return [f"the iced one has less drag than the clean one ({drags}). Are --clean and --iced swapped?"]

@@ -5,31 +5,38 @@ V and α are taken against the steady wind: gusts then stay out of their rates, 
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.constants import GRAVITY
-from sysid.filtering import steps
-from sysid.icing import tracking
-from sysid.physics import equations
-from sysid.physics.rotations import to_body
-
-# The observer passes the noise of the velocity on to the drag, which is therefore averaged over these seconds.
-_DRAG_AVERAGING = 2.0
+from sysid.common.signals import ANGLES, WINDS
+from sysid.filtering.steps import STEP, Measurement, states_of
+from sysid.physics.rotations import rotation_matrix, to_body
 
 
-@dataclass(frozen=True)
-class Gains:
+class SuperTwistingSettings(NamedTuple):
+    bound: float = 1.0  # d of eq. 14: the largest perturbation for which the observer has to converge
+    k3: float = 1.0  # the weight of the linear injection beside that of the square root
+    beta: float = 0.9  # the free parameter of eqs. 21 and 22, between 0 and 1
+    margin: float = 1.1  # times the least k1 that meets them
+    drag_averaging: float = 2.0  # s; the observer passes the noise of the velocity on to the drag
+
+
+SUPER_TWISTING = SuperTwistingSettings()
+
+
+class Gains(NamedTuple):
     k1: float
     k2: float
     k3: float
     psi: float
 
 
-def gains_for(bound: float, k3: float = 1.0, beta: float = 0.9, margin: float = 1.1) -> Gains:
-    """Gains that meet eqs. 5, 21 and 22 with δ₁ = δ₂ = 1, for perturbations up to `bound`, the d of eq. 14."""
+def gains_for(settings: SuperTwistingSettings) -> Gains:
+    """Gains that meet eqs. 5, 21 and 22 with δ₁ = δ₂ = 1."""
+    bound, k3, beta, margin = settings.bound, settings.k3, settings.beta, settings.margin
     least = (k3 * (2 - beta) ** 2 * bound**2 / 2 + 2 / k3 + 2 * (2 + beta) * bound) / beta**2
     return Gains(margin * least, beta * margin * least / (2 * k3), k3, (1 - beta) / 2)
 
@@ -51,45 +58,48 @@ def twist(gains: Gains, error: complex, x2: complex, h: float) -> tuple[complex,
 
 
 class SuperTwisting:
-    """Follows the steps that the tracker has followed, from which it has the steady wind and the clean model's drag."""
+    """Runs after the main filter, from which it has the steady wind and the clean model's drag."""
 
     def __init__(self, duration: float) -> None:
-        self._h, self._gains = duration, gains_for(bound=1.0)
-        self._last = np.full((1, steps.COLUMNS + tracking.FINDINGS), np.nan)
+        self._h, self._gains = duration, gains_for(SUPER_TWISTING)
+        self._steps, self._clean_ax = np.zeros(1, STEP), np.zeros(1)
+        self._steps["state"] = np.nan
         self._error = self._x2 = 0j
         self._drag = math.nan
 
-    def extend(self, rows: Array, findings: Array) -> tuple[Array, Array]:
+    def extend(self, steps: np.ndarray, results: np.ndarray) -> tuple[Array, Array]:
         """The added drag coefficient and the pitch rate, for each step."""
-        joined = np.vstack([self._last, np.hstack([rows, findings[:, : tracking.FINDINGS]])])
-        self._last = joined[-1:].copy()
-        # Both ends of a step take the same wind, so that learning it does not look like an acceleration.
-        wind = findings[:, tracking.WIND_N : tracking.WIND_D + 1]
-        (before, rate_before), (after, rate_after) = _observed(joined[:-1], wind), _observed(joined[1:], wind)
+        joined, ax = np.concatenate([self._steps, steps]), np.concatenate([self._clean_ax, results["clean_ax"]])
+        self._steps, self._clean_ax = joined[-1:].copy(), ax[-1:].copy()
+        # Both ends of a step take the same wind, so that a change of its estimate does not look like an acceleration.
+        wind = np.column_stack([results[name] for name in WINDS])
+        before, rate_before = _observed(joined[:-1], ax[:-1], wind)
+        after, rate_after = _observed(joined[1:], ax[1:], wind)
         unexplained = after - before - self._h * (rate_before + rate_after) / 2
-        drag, pitch_rate = np.full((2, len(rows)), np.nan)
-        gain = min(self._h / _DRAG_AVERAGING, 1.0)
-        for k, (change, found) in enumerate(zip(unexplained.tolist(), findings.tolist(), strict=True)):
-            if math.isnan(found[tracking.AGE]):
+        drag, pitch_rate = np.full((2, len(steps)), np.nan)
+        gain = min(self._h / SUPER_TWISTING.drag_averaging, 1.0)
+        ages, drag_gains = results["age"].tolist(), results["drag_gain"].tolist()
+        for k, (change, age, drag_gain) in enumerate(zip(unexplained.tolist(), ages, drag_gains, strict=True)):
+            if math.isnan(age):
                 continue
-            if math.isnan(self._drag) or found[tracking.AGE] <= self._h:
+            if math.isnan(self._drag) or age <= self._h:
                 self._error, self._x2, self._drag = 0j, 0j, 0.0
             if not math.isnan(abs(change)):
                 error = self._error + self._h * self._x2 - change
                 self._error, self._x2 = twist(self._gains, error, self._x2, self._h)
-                self._drag += gain * (-self._x2.real / found[tracking.DRAG_GAIN] - self._drag)
+                self._drag += gain * (-self._x2.real / drag_gain - self._drag)
                 pitch_rate[k] = self._x2.imag
             drag[k] = self._drag
         return drag, pitch_rate
 
 
-def _observed(rows: Array, wind: Array) -> tuple[Array, Array]:
+def _observed(steps: np.ndarray, clean_ax: Array, wind: Array) -> tuple[Array, Array]:
     """V + iα, and its rate without added drag or pitch rate: eq. 52 with the measured load factor, in any attitude."""
-    attitude = steps.attitude_of(rows)
-    u, v, w = (rows[:, : equations.W + 1] - to_body(attitude, wind)).T
-    force = rows[:, [steps.COLUMNS + tracking.CLEAN_AX, steps.AY, steps.AZ]] + GRAVITY * attitude[:, 2]
-    speed, p, r = np.sqrt(u * u + v * v + w * w), rows[:, equations.P], rows[:, equations.R]
-    speed_rate = (u * force[:, 0] + v * force[:, 1] + w * force[:, 2]) / speed
-    ax = rows[:, steps.FIRST_MEASUREMENT + steps.AX] + GRAVITY * attitude[:, 2, 0]
-    alpha_rate = (u * (force[:, 2] - p * v) - w * (ax + r * v)) / (u * u + w * w)
+    rotation, (p, r) = rotation_matrix(states_of(steps, *ANGLES)), states_of(steps, "p", "r").T
+    u, v, w = (states_of(steps, "u", "v", "w") - to_body(rotation, wind)).T
+    gx, gy, gz = GRAVITY * rotation[:, 2].T
+    ax, ay, az = steps["measured"][:, Measurement.ax] + gx, steps["ay"] + gy, steps["az"] + gz
+    speed = np.sqrt(u * u + v * v + w * w)
+    speed_rate = (u * (clean_ax + gx) + v * ay + w * az) / speed
+    alpha_rate = (u * (az - p * v) - w * (ax + r * v)) / (u * u + w * w)
     return speed + 1j * np.arctan2(w, u), speed_rate + 1j * alpha_rate

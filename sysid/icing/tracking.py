@@ -1,240 +1,209 @@
 """One pass of all the filters over some steps.
 
-The tracker has the severity as a state, and learns the noise and the slow errors. The bank says which level fits, and
-reopens the tracker when the ice jumps. The witness judges the pitot, and replaces the tracker when that has failed.
+The main filter has the severity as a state, and estimates the noise and the slow errors. The bank says which level
+fits, and widens the severity's variance when the ice jumps. The reference filter checks the pitot, and replaces the
+main filter when the pitot has failed.
 """
 
 import math
+from collections import namedtuple
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
-from sysid.filtering import states, steps
-from sysid.filtering.air_filter import (
-    absorb,
-    calm_down,
-    innovate,
-    learn_noise,
-    linearise,
-    measure,
-    prepare,
-    regressor,
-    restart,
-    settle,
-)
-from sysid.filtering.kalman import integrate, relax
-from sysid.filtering.records import Record, record
-from sysid.filtering.states import OFFSET, PITOT_SCALE, SEVERITY, STATES, Beliefs
+from sysid.filtering import air_filter
+from sysid.filtering.kalman import predict_ramp
+from sysid.filtering.states import FAST_STATES, FILTER_STATES, FilterState, System
+from sysid.filtering.steps import STEP, Measurement, Phase, Step
+from sysid.filtering.structs import Struct, struct
 from sysid.filtering.unscented import transform
-from sysid.icing import pitot
-from sysid.icing.bank import Bank, restart_bank, step_bank
-from sysid.icing.pitot import judge_pitot
+from sysid.icing.bank import BANK, Bank, initialise_bank, step_bank
+from sysid.icing.pitot import PITOT, monitor_pitot
+from sysid.icing.settings import DETECTOR
 from sysid.icing.strong_tracking import fade
-from sysid.icing.zero import learn_zero
-from sysid.physics import equations
+from sysid.icing.zero import update_zero
+from sysid.physics.aerodynamics import regressor
+from sysid.physics.vectors import Input, Output, columns
 
-EXTENDED, UNSCENTED, STRONG_TRACKING = range(3)
-# The witness steps first, so that the tracker knows whether to read the pitot.
-WITNESS, TRACKER = range(2)
+# The kind of main filter. `fading` is the unscented one with strong tracking.
+Kind = IntEnum("Kind", "extended unscented fading")
 
-# The columns of the findings; the bank's weights follow them. `STRAIN` is the slow error furthest from its prior, in
-# standard deviations; `PITOT_DOUBT` how far, in those, the pitot reads below the witness; `CLEAN_AX` the ax without
-# added drag; `ICE_DRAG` the drag of severity 1, and `DRAG_GAIN` the deceleration that CD = 1 would cause.
-AGE, ICE, ICE_STD, WITNESS_ICE, LEVEL, DELTA_CD, NIS, STRAIN, LIFT, PITOT_FAULT, PITOT_DOUBT = range(11)
-ICE_DRAG, DRAG_GAIN, CLEAN_AX, WIND_N, WIND_E, WIND_D, WITH_PITOT, FINDINGS = range(11, 19)
+# `worst_error` is the slow error furthest from its prior, in standard deviations; `pitot_deficit` how far, in those,
+# the pitot reads below the reference filter; `clean_ax` the ax without added drag; `ice_drag` the drag of severity 1;
+# `lift` the CL; and `drag_gain` the deceleration that CD = 1 would cause.
+StepResult = namedtuple(
+    "StepResult",
+    """age severity severity_std reference_severity level delta_cd nis worst_error lift pitot_fault pitot_deficit
+    ice_drag drag_gain clean_ax wind_n wind_e wind_d with_pitot""",
+)
+RESULT = np.dtype([(name, float) for name in StepResult._fields], align=True)
 
-# The tracker is reopened when the bank's level is this much further from it than the nearest level can be.
-# Ice leaves at once but does not come at once, so a higher level has to last `_RISE` seconds.
-_JUMP, _RISE = 0.15, 2.0
-# How far the severity may walk in a second while no filter sees it, as in a gap or with flaps out.
-_UNSEEN_WALK = 0.015
-# After a gap of this many seconds the filters start again.
-_LONGEST_GAP = 60.0
+_AIR_STATES = (*range(FAST_STATES), *columns(FilterState, ("wind_n", "wind_e", "wind_d")))
+_MODEL_ERRORS = ("CL_offset", "CD_offset", "Cm_offset", "ice_CL", "ice_Cm")
+_SLOW_ERRORS = tuple(columns(FilterState, (*_MODEL_ERRORS, "pitot_scale", "thrust_error", "ax_bias")))
 
 
-def new_filters() -> Record:
-    """What is remembered between steps. `x`, `P` and `noise` have a row for the witness and one for the tracker.
+class Filters(NamedTuple):
+    """What is kept between steps. `last.risen` is the seconds for which the bank has stood far above `main`."""
 
-    `risen` is the seconds for which the bank's level has stood far above the tracker.
-    """
-    return record(
-        x=np.zeros((2, STATES)),
-        settled=np.zeros((2, STATES)),
-        P=np.zeros((2, STATES, STATES)),
-        noise=np.zeros((2, states.NOISES)),
-        verdict=np.zeros(pitot.VERDICT),
-        calm=np.zeros(steps.COLUMNS),
-        risen=0.0,
-        delta_cd=0.0,
-        ice_drag=0.0,
-        last_step=math.nan,
-        fading=np.zeros(2),
-    )
+    main: Struct
+    reference: Struct
+    mean_step: Step
+    monitor: Struct
+    last: Struct
+
+
+def new_filters() -> Filters:
+    monitor = struct(mismatch=0.0, std=0.0, fault=0.0, contrary=0.0)
+    last = struct(t=math.nan, risen=0.0, delta_cd=0.0, ice_drag=0.0)
+    return Filters(air_filter.new_filter(), air_filter.new_filter(), np.zeros(1, STEP)[0], monitor, last)
 
 
 @compiled
-def _restart(beliefs: Beliefs, step: Array, filters: Record, bank: Bank, work: Record) -> None:
-    for n in range(2):
-        restart(beliefs, step, filters.x[n], filters.P[n], filters.noise[n], work)
-        filters.fading[n] = 0.0
-    restart_bank(bank, filters.x[TRACKER], filters.P[TRACKER])
-    for i in range(pitot.VERDICT):
-        filters.verdict[i] = 0.0
-    filters.verdict[pitot.MISMATCH_STD] = 1.0
-    filters.last_step, filters.risen = step[steps.TIME], 0.0
+def _initialise(system: System, step: Step, filters: Filters, bank: Bank, work: Struct) -> None:
+    for kf in (filters.reference, filters.main):
+        air_filter.initialise(system, step, kf, work)
+    initialise_bank(bank, filters.main)
+    monitor, last = filters.monitor, filters.last
+    monitor.mismatch = monitor.fault = monitor.contrary = last.risen = 0.0
+    monitor.std, last.t = PITOT.first_std, step.t
 
 
 @compiled
-def _predict(beliefs: Beliefs, step: Array, filters: Record, n: int, duration: float, work: Record) -> None:
-    """Bring the tracker or the witness up to this step."""
-    x, P, noise, settled = filters.x[n], filters.P[n], filters.noise[n], filters.settled[n]
-    elapsed = step[steps.TIME] - filters.last_step
-    settle(x, noise[states.SEEN], duration, settled)
-    prepare(beliefs, filters.calm[:], settled, noise, elapsed, work)
-    relax(x, P, work.decay, work.growth)
+def _predict(system: System, mean_step: Step, kf: Struct, elapsed: float, duration: float, work: Struct) -> None:
+    x, P = kf.x[:], kf.P[:]
+    air_filter.time_update(system, mean_step, kf, elapsed, duration, work)
     # The ice may not have gone on growing through a gap, so a gap only widens the estimate.
-    integrate(x, P, SEVERITY, states.ICE_RATE, min(elapsed, duration))
-    P[SEVERITY, SEVERITY] += _UNSEEN_WALK**2 * max(elapsed - duration, 0.0)
-    learn_zero(x, P, noise[states.SEEN], duration)
+    predict_ramp(x, P, FilterState.severity, FilterState.severity_rate, min(elapsed, duration))
+    P[FilterState.severity, FilterState.severity] += DETECTOR.unseen_walk**2 * max(elapsed - duration, 0.0)
+    update_zero(x, P, kf.age, duration)
 
 
 @compiled
 def _correct(
-    beliefs: Beliefs, step: Array, filters: Record, n: int, kind: int, with_pitot: bool, duration: float, work: Record
+    system: System, step: Step, mean_step: Step, kf: Struct, kind: Kind, with_pitot: Any, duration: float, work: Struct
 ) -> None:
-    """Let the tracker or the witness take this step's measurements."""
-    x, P, calm, settled = filters.x[n], filters.P[n], filters.calm[:], filters.settled[n]
-    innovate(beliefs, step, x, with_pitot, work)
-    if kind == EXTENDED:
-        linearise(beliefs, calm, settled, len(P), work)
+    x, P, mean_x = kf.x[:], kf.P[:], kf.mean_x[:]
+    air_filter.set_innovations(system, step, x, with_pitot, work)
+    if kind == Kind.extended:
+        air_filter.set_jacobian(system, mean_step, mean_x, len(P), work)
     else:
-        transform(beliefs, calm, settled, P, work)
+        transform(system, mean_step, mean_x, P, work)
     # Without a pitot, the airspeed would take the blame for a jump of the ice, and keep it.
-    if kind == STRONG_TRACKING or not with_pitot:
-        filters.fading[n] = fade(x, P, filters.fading[n], work)
-    absorb(beliefs.prior, x, P, work)
-    learn_noise(beliefs.prior, duration, filters.noise[n], work)
+    if kind == Kind.fading or not with_pitot:
+        kf.innovation_power = fade(x, P, kf.innovation_power, work)
+    air_filter.measurement_update(system.prior, x, P, work)
+    air_filter.estimate_noise(system.prior, duration, kf, work)
 
 
 @compiled
-def _hear_witness(step: Array, filters: Record, bank: Bank, duration: float, work: Record) -> None:
-    """Judge the pitot by what the witness has just left in `work`."""
-    x, P, settled = filters.x[WITNESS], filters.P[WITNESS], filters.settled[WITNESS]
-    tracker, tracker_P = filters.x[TRACKER], filters.P[TRACKER]
-    expected, slopes = work.predicted[steps.PITOT], work.H[steps.PITOT]
-    variance = tracker_P[PITOT_SCALE, PITOT_SCALE]
-    # The airspeed's doubt comes from the gusts and the wind, which are the states before `OFFSET`.
-    for i in range(OFFSET):
-        for j in range(OFFSET):
-            variance += slopes[i] * P[i, j] * slopes[j] / expected**2
-    ratio = step[steps.FIRST_MEASUREMENT + steps.PITOT] * tracker[PITOT_SCALE] / (expected * x[PITOT_SCALE])
-    was_sound = not filters.verdict[pitot.FAULT]
-    judge_pitot(filters.verdict, ratio, math.sqrt(variance), tracker[PITOT_SCALE] / x[PITOT_SCALE] - 1, duration)
-    if was_sound and filters.verdict[pitot.FAULT]:
-        # The tracker has believed the pitot while it failed.
-        for i in range(STATES):
-            tracker[i], filters.settled[TRACKER, i] = x[i], settled[i]
-            for j in range(STATES):
-                tracker_P[i, j] = P[i, j]
-        restart_bank(bank, x, P)
+def _check_pitot(step: Step, filters: Filters, bank: Bank, duration: float, work: Struct) -> None:
+    """Compare the pitot with the prediction that the reference filter has just left in `work`."""
+    main, reference, monitor = filters.main, filters.reference, filters.monitor
+    expected, H = work.predicted[Measurement.pitot], work.H
+    variance = main.P[FilterState.pitot_scale, FilterState.pitot_scale]
+    # The uncertainty of the airspeed comes from the gusts and the wind.
+    for i in _AIR_STATES:
+        for j in _AIR_STATES:
+            variance += H[Measurement.pitot, i] * reference.P[i, j] * H[Measurement.pitot, j] / expected**2
+    scale, was_sound = main.x[FilterState.pitot_scale] / reference.x[FilterState.pitot_scale], not monitor.fault
+    ratio = step.measured[Measurement.pitot] * scale / expected
+    monitor_pitot(monitor, ratio, math.sqrt(variance), scale - 1, duration)
+    if was_sound and monitor.fault:
+        # The main filter has used the pitot while it failed.
+        for i in range(FILTER_STATES):
+            main.x[i], main.mean_x[i] = reference.x[i], reference.mean_x[i]
+            for j in range(FILTER_STATES):
+                main.P[i, j] = reference.P[i, j]
+        initialise_bank(bank, reference)
 
 
 @compiled
-def _hear_bank(
-    beliefs: Beliefs, step: Array, filters: Record, bank: Bank, with_pitot: bool, duration: float, work: Record
-) -> None:
-    """Step the bank, and reopen both filters if its level has jumped away from the tracker."""
-    x = filters.x[TRACKER]
-    leader = step_bank(beliefs, step, filters.calm[:], bank, x, filters.settled[TRACKER], with_pitot, work)
-    jump = bank.levels[leader] - min(max(x[SEVERITY], 0.0), 1.0)
-    far = bank.levels[1] / 2 + _JUMP
-    filters.risen = filters.risen + duration if jump > far else 0.0
-    if jump < -far or filters.risen > _RISE:
-        filters.risen = 0.0
-        for n in range(2):
-            filters.P[n, SEVERITY, SEVERITY] += jump**2
+def _follow_jump(filters: Filters, bank: Bank, leader: int, duration: float) -> None:
+    """Widen the severity's variance in both filters if the bank's level has jumped away from the main filter."""
+    jump, last = bank.levels[leader] - min(max(filters.main.x[FilterState.severity], 0.0), 1.0), filters.last
+    far = bank.levels[1] / 2 + BANK.jump
+    last.risen = last.risen + duration if jump > far else 0.0
+    if jump < -far or last.risen > BANK.rise_time:
+        last.risen = 0.0
+        for kf in (filters.reference, filters.main):
+            kf.P[FilterState.severity, FilterState.severity] += jump**2
 
 
 @compiled
-def _write_step(beliefs: Beliefs, step: Array, x: Array, work: Record, found: Array) -> None:
-    """The findings that need this step's measurements."""
-    found[NIS], found[WITH_PITOT] = work.nis, not math.isnan(work.whitened[steps.PITOT])
-    measure(beliefs, step, x, work, work.predicted)
-    plant, out = beliefs.plant, work.results
-    clean_drag = ice_drag = 0.0
-    for i in range(len(plant.terms)):
-        if plant.terms[i, 0] == states.CD:
-            factor = regressor(plant.terms, i, out)
-            clean_drag += beliefs.prior.clean[i] * factor
-            ice_drag += beliefs.prior.ice[i] * factor
-    found[DELTA_CD], found[ICE_DRAG] = out[equations.FIRST_COEFFICIENT + states.CD] - clean_drag, ice_drag
-    found[LIFT] = out[equations.FIRST_COEFFICIENT + states.CL]
-    pressure = 0.5 * work.inputs[equations.RHO] * out[equations.AIRSPEED] ** 2
-    found[DRAG_GAIN] = pressure * plant.area / plant.mass * math.cos(out[equations.ALPHA])
-    found[CLEAN_AX] = work.predicted[steps.AX] + found[DRAG_GAIN] * found[DELTA_CD]
-    for i in range(3):
-        found[WIND_N + i] = x[states.WIND + i]
+def _write_step(system: System, step: Step, x: Array, work: Struct, result: Struct) -> None:
+    """The results that need this step's measurements."""
+    result.nis, result.with_pitot = work.nis, not math.isnan(work.whitened[Measurement.pitot])
+    air_filter.predict_measurements(system, step, x, work, work.predicted[:])
+    aero, prior, out = system.plant.aero, system.prior, work.outputs[:]
+    result.lift, result.delta_cd, result.ice_drag = out[Output.CL], out[Output.CD], 0.0
+    for i in range(aero.values.size):
+        if prior.coefficient[i] == Output.CD:
+            factor = regressor(aero.terms, i, out)
+            result.delta_cd -= prior.clean[i] * factor
+            result.ice_drag += prior.ice[i] * factor
+    pressure = 0.5 * work.inputs[Input.rho] * out[Output.airspeed] ** 2
+    result.drag_gain = pressure * aero.area / system.plant.body.mass * math.cos(out[Output.alpha])
+    result.clean_ax = work.predicted[Measurement.ax] + result.drag_gain * result.delta_cd
+    result.wind_n, result.wind_e, result.wind_d = x[FilterState.wind_n], x[FilterState.wind_e], x[FilterState.wind_d]
 
 
 @compiled
-def _write_state(beliefs: Beliefs, filters: Record, bank: Bank, unseen: float, found: Array) -> None:
-    """The findings that outlast a step, `unseen` seconds after the last one."""
-    x, verdict = filters.x[TRACKER], filters.verdict
-    found[AGE] = filters.noise[TRACKER, states.SEEN]
-    found[ICE], found[WITNESS_ICE] = x[SEVERITY], filters.x[WITNESS, SEVERITY]
-    found[ICE_STD] = math.sqrt(filters.P[TRACKER, SEVERITY, SEVERITY] + _UNSEEN_WALK**2 * unseen)
-    found[PITOT_FAULT] = verdict[pitot.FAULT]
-    found[PITOT_DOUBT] = -verdict[pitot.MISMATCH] / verdict[pitot.MISMATCH_STD]
-    found[STRAIN] = 0.0
-    for i in range(states.ICE_LIFT, SEVERITY):
-        found[STRAIN] = max(found[STRAIN], abs(x[i] - beliefs.prior.start[i]) / beliefs.prior.spread[i])
-    for i in range(OFFSET + states.CL, OFFSET + states.CM + 1):
-        found[STRAIN] = max(found[STRAIN], abs(x[i]))
-    heaviest = -math.inf
+def _write_state(prior: Struct, filters: Filters, bank: Bank, unseen: float, result: Struct, weights: Array) -> None:
+    """The results that outlast a step, `unseen` seconds after the last one."""
+    main, monitor, severity = filters.main, filters.monitor, FilterState.severity
+    result.age, result.severity, result.reference_severity = main.age, main.x[severity], filters.reference.x[severity]
+    result.severity_std = math.sqrt(main.P[severity, severity] + DETECTOR.unseen_walk**2 * unseen)
+    result.pitot_fault, result.pitot_deficit = monitor.fault, -monitor.mismatch / monitor.std
+    result.worst_error, heaviest = 0.0, -math.inf
+    for i in _SLOW_ERRORS:
+        result.worst_error = max(result.worst_error, abs(main.x[i] - prior.mean[i]) / prior.std[i])
     for n in range(bank.levels.size):
-        found[FINDINGS + n] = math.exp(bank.log_weights[n])
+        weights[n] = math.exp(bank.log_weights[n])
         if bank.log_weights[n] > heaviest:
-            heaviest, found[LEVEL] = bank.log_weights[n], bank.levels[n]
+            heaviest, result.level = bank.log_weights[n], bank.levels[n]
 
 
 @compiled
 def track(
-    beliefs: Beliefs,
-    rows: Array,
+    system: System,
+    steps: np.ndarray,
     duration: float,
-    kind: int,
-    filters: Record,
+    kind: Kind,
+    filters: Filters,
     bank: Bank,
-    work: Record,
-    findings: Array,
+    work: Struct,
+    results: np.ndarray,
+    weights: Array,
 ) -> None:
-    """Fill a row of `findings`, which come as NaN, for each step that has any."""
-    for k in range(len(rows)):
-        step, found = rows[k], findings[k]
-        phase, unseen = step[steps.PHASE], step[steps.TIME] - filters.last_step
+    """Fill `results` and the bank's `weights`, which come as NaN, for each step that has any."""
+    main, reference, mean_step, last = filters.main, filters.reference, filters.mean_step, filters.last
+    for k in range(len(steps)):
+        step, result, unseen = steps[k], results[k], steps[k].t - last.t
         if unseen <= 0:  # The clock has started again.
             unseen = math.nan
-        if phase == steps.GROUND or (phase == steps.GAP and unseen > _LONGEST_GAP):
-            filters.last_step = math.nan
-        elif phase == steps.UNMODELLED and not math.isnan(unseen):
-            _write_state(beliefs, filters, bank, unseen, found)
-            found[DELTA_CD], found[ICE_DRAG] = filters.delta_cd, filters.ice_drag
-        elif phase == steps.FLYING:
+        if step.phase == Phase.ground or (step.phase == Phase.gap and unseen > DETECTOR.longest_gap):
+            last.t = math.nan
+        elif step.phase == Phase.unmodelled and not math.isnan(unseen):
+            _write_state(system.prior, filters, bank, unseen, result, weights[k])
+            result.delta_cd, result.ice_drag = last.delta_cd, last.ice_drag
+        elif step.phase == Phase.flying:
             if math.isnan(unseen):
-                _restart(beliefs, step, filters, bank, work)
-            calm_down(step, unseen, filters.calm[:])
-            for n in range(2):
-                failed = filters.verdict[pitot.FAULT] or math.isnan(step[steps.FIRST_MEASUREMENT + steps.PITOT])
-                with_pitot = n == TRACKER and not failed
-                _predict(beliefs, step, filters, n, duration, work)
-                if n == TRACKER and bank.levels.size:
-                    _hear_bank(beliefs, step, filters, bank, with_pitot, duration, work)
-                _correct(beliefs, step, filters, n, kind if n == TRACKER else EXTENDED, with_pitot, duration, work)
-                if n == WITNESS:
-                    _hear_witness(step, filters, bank, duration, work)
-            _write_step(beliefs, step, filters.x[TRACKER], work, found)
-            _write_state(beliefs, filters, bank, 0.0, found)
-            filters.delta_cd, filters.ice_drag = found[DELTA_CD], found[ICE_DRAG]
-            sane = math.isfinite(found[ICE] + found[WITNESS_ICE] + found[DELTA_CD])
-            filters.last_step = step[steps.TIME] if sane else math.nan
+                _initialise(system, step, filters, bank, work)
+            air_filter.average_step(step, unseen, mean_step)
+            # The reference filter steps first, so that the main filter knows whether to read the pitot.
+            _predict(system, mean_step, reference, step.t - last.t, duration, work)
+            _correct(system, step, mean_step, reference, Kind.extended, np.bool_(False), duration, work)
+            _check_pitot(step, filters, bank, duration, work)
+            with_pitot = not (filters.monitor.fault or math.isnan(step.measured[Measurement.pitot]))
+            _predict(system, mean_step, main, step.t - last.t, duration, work)
+            if bank.levels.size:
+                _follow_jump(filters, bank, step_bank(system, step, mean_step, bank, main, with_pitot, work), duration)
+            _correct(system, step, mean_step, main, kind, with_pitot, duration, work)
+            _write_step(system, step, main.x[:], work, result)
+            _write_state(system.prior, filters, bank, 0.0, result, weights[k])
+            last.delta_cd, last.ice_drag = result.delta_cd, result.ice_drag
+            last.t = step.t if abs(result.severity + result.reference_severity + last.delta_cd) < math.inf else math.nan

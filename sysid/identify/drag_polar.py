@@ -1,44 +1,48 @@
-"""The balance of forces over whole flights: the drag polar, a thrust curve, and the zero of α.
+"""The drag polar, the thrust and the zero of α, from the forces over whole flights.
 
 A few seconds of manoeuvre say little about these; climbs, descents and changes of speed say much. α is taken from the
 measured lift, so it has the gusts in it.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from sysid.aircraft.model import Servo, ThrustCurve
-from sysid.aircraft.terms import COEFFICIENTS, VARIABLES, coefficient_of
+from sysid.aircraft.propulsion import ThrustCurve
+from sysid.aircraft.servo import Servo
+from sysid.aircraft.terms import by_coefficient
 from sysid.common.arrays import Array
 from sysid.common.constants import GRAVITY
-from sysid.common.smoothing import gaussian_sum, rate_of_change
-from sysid.identify.data.preparation import Record
-from sysid.identify.equation_error.coefficients import observe, regressors
-from sysid.identify.priors import Prior, correlation_time, posterior
-from sysid.physics import equations as eq
+from sysid.common.smoothing import gaussian_sum
+from sysid.identify.data.preparation import PreparedLog
+from sysid.identify.estimate import AIRSPEED_SCALE, Estimate
+from sysid.identify.gaussian import correlation_time, huber_weights, posterior
+from sysid.identify.parameters import Parameters
+from sysid.physics.aerodynamics import regressors
+from sysid.physics.integration import observe
 from sysid.physics.plant import Plant
+from sysid.physics.propulsion import DriveFamily, drive_of
+from sysid.physics.rotations import body_velocity
+from sysid.physics.vectors import INPUTS, STATES, VELOCITY, Input, Output, columns
 
-_SMOOTHING, _SPACING = 0.15, 0.3
-_ALPHA = VARIABLES.index("alpha")
-# The air's mean vertical speed over a flight, and the attitude estimate's steady error.
-_UPDRAUGHT, _PITCH_ERROR = 0.05, 0.002
+
+class Settings(NamedTuple):
+    smoothing: float = 0.15  # s: removes vibration and the servos' detail
+    spacing: float = 0.3  # s between the rows that are kept
+    updraught: float = 0.05  # m/s: the air's mean vertical speed over a long flight
+    gust_displacement: float = 5.0  # m: how far gusts lift the air in all, which matters in a short log
+    pitch_error: float = 0.002  # rad: the attitude estimate's steady error
+    alpha_step: float = 0.15  # rad: the longest Newton step from the lift to α
+
+
+SETTINGS = Settings()
 
 
 @dataclass(frozen=True)
-class DragFit:
-    """`covariance` is that of `values`, for given lift derivatives and airspeed."""
-
-    names: tuple[str, ...]
-    values: Array
-    covariance: Array
-    thrust: ThrustCurve | None
-
-
-@dataclass(frozen=True)
-class Anchor:
+class MeanLift:
     """Over one flight, the mean of these lift regressors times their derivatives is `lift`, to within `error`."""
 
     regressors: dict[str, float]
@@ -46,139 +50,116 @@ class Anchor:
     error: float
 
 
-class Balance:
-    """`plant` gives the thrust, unless `fit_thrust` asks for a curve to be fitted."""
+class WholeFlights:
+    """The logs, smoothed and thinned. `plant` gives the thrust, unless `fit_thrust` asks for it to be fitted."""
 
-    def __init__(self, records: Sequence[Record], plant: Plant, servo: Servo, fit_thrust: bool) -> None:
-        tables = [_smoothed_rows(record, servo) for record in records]
-        self._record = np.repeat(np.arange(len(records)), [len(table) for table in tables])
-        self._vanes = np.array([record.has_vanes for record in records])[self._record]
-        states, inputs, self._accelerations = np.split(np.vstack(tables), [eq.STATES, eq.STATES + eq.INPUTS], axis=1)
-        self._states, self._inputs = np.ascontiguousarray(states), np.ascontiguousarray(inputs)
-        self._plant, self._fit_thrust = plant, fit_thrust
-        self._speed = np.linalg.norm(states[:, :3], axis=1)
-        self._rows_a_second = 1 / (_SPACING * records[0].pace)
-        _, self._variables = observe(plant, self._states, self._inputs, self._accelerations)
+    def __init__(self, logs: Sequence[PreparedLog], plant: Plant, servo: Servo, fit_thrust: bool) -> None:
+        tables = [_smoothed_rows(log, servo) for log in logs]
+        self._log = np.repeat(np.arange(len(logs)), [len(table) for table in tables])
+        self._vanes = np.array([log.has_vanes for log in logs])[self._log]
+        self._states, self._inputs, self._accelerations = np.split(np.vstack(tables), [STATES, STATES + INPUTS], axis=1)
+        self._plant, self._rows_a_second = plant, 1 / (SETTINGS.spacing * logs[0].pace)
+        self._speed = np.linalg.norm(self._states[:, VELOCITY], axis=1)
+        usual = float(np.median(self._speed)), float(np.median(self._inputs[:, Input.rho]))
+        self._drives = DriveFamily(plant.body.mass * GRAVITY, *usual) if fit_thrust else None
 
-    def fit_drag(self, values: Mapping[str, float], prior: Prior, airspeed_scale: float = 1.0) -> DragFit:
-        """The drag that goes with the lift derivatives in `values`, were the airspeed `airspeed_scale` times larger."""
-        names = tuple(name for name in prior.names if coefficient_of(name) == "CD")
-        mean, spread = prior.of(names)
-        covariance, thrust = np.diag(spread**2), None
-        if self._fit_thrust:
-            curve_mean, curve_covariance = self._thrust_prior()
-            mean, covariance = np.r_[mean, curve_mean], _block_diagonal(covariance, curve_covariance)
-        estimate, weight = mean, np.ones(len(self._speed))
-        for _ in range(2):
-            thrust = self._curve(estimate[len(names) :]) if self._fit_thrust else None
-            coefficients, variables = self._with_alpha_from_lift(values, thrust, airspeed_scale)
-            X, z = regressors(variables, names), coefficients[:, 1]
-            if self._fit_thrust:
-                push = self._thrust_basis() * np.cos(variables[:, _ALPHA, None]) / airspeed_scale**2
-                X, z = np.hstack([X, -push]), z - push @ estimate[len(names) :]
-            for _ in range(3):
-                residuals = z - X @ estimate
-                # Huber weights: stalls, bumps and a propeller's lag are not the polar's business.
-                weight = np.minimum(1, (2 * np.median(np.abs(residuals)) + 1e-12) / (np.abs(residuals) + 1e-12)) ** 0.5
-                residuals = _plain_residuals(X * weight[:, None], z * weight)
-                noise = np.mean(residuals**2) * correlation_time(residuals) + 1e-12
-                estimate, remaining = posterior(X * weight[:, None], z * weight, noise, mean, covariance)
-        thrust = self._curve(estimate[len(names) :]) if self._fit_thrust else None
-        return DragFit(names, estimate[: len(names)], remaining[: len(names), : len(names)], thrust)
+    def with_drag(self, estimate: Estimate, covariance: bool = True) -> Estimate:
+        """The estimate with this drag and thrust. With `covariance`, the errors of lift and airspeed reach it."""
+        table, values, groups = estimate.parameters, estimate.values, by_coefficient(estimate.derivatives)
+        drag = table.only(name for name in groups["CD"] if table[name].free)
+        found, remaining, thrust = self._fit_drag(values, drag)
+        rows, mapping = table.positions(drag.names), np.eye(len(table))
+        mapping[rows] = 0
+        for name in (*groups["CL"], AIRSPEED_SCALE.name) if covariance else ():
+            if step := estimate.errors[name] / 10:
+                nudged = self._fit_drag(values | {name: values[name] + step}, drag)[0]
+                mapping[rows, table.positions([name])] = (nudged - found) / step
+        whole = mapping @ estimate.covariance @ mapping.T
+        whole[np.ix_(rows, rows)] += remaining
+        vector, weight = estimate.vector.copy(), estimate.prior_weight.copy()
+        vector[rows], weight[rows] = found, np.diag(remaining) / drag.prior_std**2
+        return replace(estimate, vector=vector, covariance=whole, prior_weight=weight, thrust=thrust or estimate.thrust)
 
-    def anchors(self, values: Mapping[str, float], thrust: ThrustCurve | None) -> dict[int, Anchor]:
+    def mean_lifts(self, estimate: Estimate) -> dict[int, MeanLift]:
         """Vertical gusts average out over a flight, so its mean α from the ground velocity is the true mean."""
-        names = [name for name in values if coefficient_of(name) == "CL"]
-        lift = self._observed(self._states, thrust)[0][:, 0]
-        X, slope = regressors(self._variables, names), abs(values["CL_alpha"])
-        misfit = lift - X @ [values[name] for name in names]
-        anchors = {}
-        for record in np.unique(self._record[~self._vanes]):
-            rows = self._record == record
+        values, outputs = estimate.derivatives, self._observed(self._states, estimate.thrust)
+        names, misfit, means = by_coefficient(values)["CL"], _misfit(outputs, values, "CL"), {}
+        for log in np.unique(self._log[~self._vanes]):
+            rows = self._log == log
             gusts = np.var(misfit[rows]) * correlation_time(misfit[rows]) / rows.sum()
-            # A short record may lie wholly inside one gust.
-            seconds = rows.sum() / self._rows_a_second
-            lasting = np.hypot(_UPDRAUGHT, 5 / max(seconds, 5.0)) / self._speed[rows].mean()
-            error = np.sqrt(gusts + slope**2 * (lasting**2 + _PITCH_ERROR**2))
-            anchors[int(record)] = Anchor(dict(zip(names, X[rows].mean(axis=0), strict=True)), lift[rows].mean(), error)
-        return anchors
+            seconds = max(rows.sum() / self._rows_a_second, 5.0)
+            lasting = np.hypot(SETTINGS.updraught, SETTINGS.gust_displacement / seconds) / self._speed[rows].mean()
+            error = np.sqrt(gusts + values["CL_alpha"] ** 2 * (lasting**2 + SETTINGS.pitch_error**2))
+            mean = dict(zip(names, regressors(outputs[rows], names).mean(axis=0), strict=True))
+            means[int(log)] = MeanLift(mean, outputs[rows, Output.CL].mean(), error)
+        return means
 
-    def scatter(self, values: Mapping[str, float], thrust: ThrustCurve | None) -> dict[str, float]:
+    def scatter(self, estimate: Estimate) -> dict[str, float]:
         """The RMS error of each modelled coefficient, averaged over a second."""
-        coefficients, variables = self._with_alpha_from_lift(values, thrust, 1.0)
-        coefficients[:, 0] = self._observed(self._states, thrust)[0][:, 0]
-        scatter = {}
-        for column, coefficient in enumerate(COEFFICIENTS):
-            if names := [name for name in values if coefficient_of(name) == coefficient]:
-                X = regressors(self._variables if coefficient == "CL" else variables, names)
-                misfit = coefficients[:, column] - X @ [values[name] for name in names]
-                scatter[coefficient] = float(np.sqrt(np.mean(gaussian_sum(misfit, 0.3 * self._rows_a_second) ** 2)))
+        values, scatter = estimate.derivatives, {}
+        as_logged = self._observed(self._states, estimate.thrust)
+        from_lift = self._observed(self._states_from_lift(estimate.values, estimate.thrust), estimate.thrust)
+        for coefficient in by_coefficient(values):
+            misfit = _misfit(as_logged if coefficient == "CL" else from_lift, values, coefficient)
+            scatter[coefficient] = float(np.sqrt(np.mean(gaussian_sum(misfit, 0.3 * self._rows_a_second) ** 2)))
         return scatter
 
-    def _observed(self, states: Array, thrust: ThrustCurve | None) -> tuple[Array, Array]:
-        plant = self._plant._replace(thrust=thrust.linear + thrust.quadratic) if thrust else self._plant
+    def _fit_drag(self, values: Mapping[str, float], drag: Parameters) -> tuple[Array, Array, ThrustCurve | None]:
+        """The free drag derivatives that go with the other `values`, their covariance, and the fitted thrust."""
+        drives, count = self._drives, len(drag)
+        drive_mean, drive_covariance = drives.prior() if drives else (np.zeros(0), np.zeros((0, 0)))
+        mean, covariance = np.r_[drag.prior_mean, drive_mean], block_diag(np.diag(drag.prior_std**2), drive_covariance)
+        found = mean
+        for _ in range(2):
+            numbers = found[count:]
+            thrust = drives.member(numbers) if drives else None
+            outputs = self._observed(self._states_from_lift(values, thrust), thrust)
+            X = regressors(outputs, drag.names)
+            z = _misfit(outputs, {**values, **dict.fromkeys(drag.names, 0.0)}, "CD")
+            if drives:
+                # More thrust would have to be met by more drag.
+                along = np.cos(outputs[:, Output.alpha]) / self._plant.aero.area
+                qbar = 0.5 * self._inputs[:, Input.rho] * outputs[:, Output.airspeed] ** 2
+                slopes = drives.slopes(self._inputs, outputs[:, Output.airspeed]) * (along / qbar)[:, None]
+                X, z = np.hstack([X, -slopes]), z - slopes @ numbers
+            for _ in range(3):
+                # Stalls, bumps and a propeller's lag are not the polar's business.
+                root = np.sqrt(huber_weights(z - X @ found))
+                weighted = X * root[:, None]
+                residuals = z * root - weighted @ np.linalg.lstsq(weighted, z * root, rcond=1e-6)[0]
+                noise = np.mean(residuals**2) * correlation_time(residuals) + 1e-12
+                found, remaining = posterior(weighted, z * root, noise, mean, covariance)
+        return found[:count], remaining[:count, :count], drives.member(found[count:]) if drives else None
+
+    def _observed(self, states: Array, thrust: ThrustCurve | None) -> Array:
+        plant = self._plant._replace(drive=drive_of(None, thrust)) if thrust else self._plant
         return observe(plant, states, self._inputs, self._accelerations)
 
-    def _with_alpha_from_lift(
-        self, values: Mapping[str, float], thrust: ThrustCurve | None, airspeed_scale: float
-    ) -> tuple[Array, Array]:
-        names = [name for name in values if coefficient_of(name) == "CL"]
-        derivatives, states = np.array([values[name] for name in names]), self._states.copy()
-        states[:, :3] *= airspeed_scale
-        coefficients, variables = self._observed(states, thrust)
-        if self._vanes.all():
-            return coefficients, variables
+    def _states_from_lift(self, values: Mapping[str, float], thrust: ThrustCurve | None) -> Array:
+        """With the airspeed scaled as `values` say, and, without vanes, the α at which they give the measured lift."""
+        states = self._states.copy()
+        states[:, VELOCITY] *= 1 + values[AIRSPEED_SCALE.name]
+        outputs = self._observed(states, thrust)
         for _ in range(3):
-            change = (coefficients[:, 0] - regressors(variables, names) @ derivatives) / values["CL_alpha"]
-            variables[:, _ALPHA] += np.where(self._vanes, 0, np.clip(change, -0.15, 0.15))
-        in_plane = np.hypot(states[:, eq.U], states[:, eq.W])
-        states[:, eq.U], states[:, eq.W] = (
-            in_plane * np.cos(variables[:, _ALPHA]),
-            in_plane * np.sin(variables[:, _ALPHA]),
-        )
-        return self._observed(states, thrust)
-
-    def _thrust_basis(self) -> Array:
-        """Thrust coefficients for the curve's six numbers, in units of the weight and the median speed and density."""
-        throttle, speed = self._inputs[:, eq.THROTTLE], self._speed / np.median(self._speed)
-        shapes = np.column_stack([throttle**power * speed**order for power in (1, 2) for order in range(3)])
-        return shapes * (self._unit_thrust() / (0.5 * self._speed**2 * self._plant.area))[:, None]
-
-    def _unit_thrust(self) -> float:
-        return float(self._plant.mass * GRAVITY / np.median(self._inputs[:, eq.RHO]))
-
-    def _curve(self, numbers: Array) -> ThrustCurve:
-        a0, a1, a2, b0, b1, b2 = numbers * self._unit_thrust() / np.median(self._speed) ** np.tile(np.arange(3), 2)
-        return ThrustCurve(linear=(a0, a1, a2), quadratic=(b0, b1, b2))
-
-    @staticmethod
-    def _thrust_prior() -> tuple[Array, Array]:
-        """The mean and spread of a family of real drives: discharge models, fixed-pitch propellers and jets."""
-        curves = []
-        for static, top_speed in product((0.15, 0.4, 0.8, 1.5), (1.4, 2.0, 3.0)):
-            k = 1 / top_speed
-            shapes = [0, k, -k * k, 1, -2 * k, k * k], [0, -k / 2, 0, 1, -k / 2, 0], [1, -k / 2, 0, 0, 0, 0]
-            curves += [static * np.array(shape) for shape in shapes]
-        return np.mean(curves, axis=0), np.cov(np.transpose(curves)) + 0.02**2 * np.eye(6)
+            step = np.clip(
+                _misfit(outputs, values, "CL") / values["CL_alpha"], -SETTINGS.alpha_step, SETTINGS.alpha_step
+            )
+            outputs[:, Output.alpha] += np.where(self._vanes, 0, step)
+        states[:, VELOCITY] = body_velocity(outputs[:, Output.airspeed], outputs[:, columns(Output, ("alpha", "beta"))])
+        return states
 
 
-def _smoothed_rows(record: Record, servo: Servo) -> Array:
-    """States, inputs and accelerations side by side, smoothed and thinned."""
-    flight, everything = record.flight, slice(None)
-    states, inputs = record.states(everything), record.inputs(everything)
-    inputs[:, :3] = record.deflections(everything, servo)
-    table = np.hstack([states, inputs, flight.stack("ax", "ay", "az"), rate_of_change(states[:, 3:6], flight.dt)])
-    known = record.cruising & np.isfinite(table).all(axis=1)
-    width = _SMOOTHING * record.pace / flight.dt
-    share = gaussian_sum(known.astype(float), width)
-    rows = np.flatnonzero(share >= 0.99 * share.max())[:: max(round(_SPACING * record.pace / flight.dt), 1)]
-    return gaussian_sum(np.where(known[:, None], table, 0), width)[rows] / share[rows, None]
+def _misfit(outputs: Array, values: Mapping[str, float], coefficient: str) -> Array:
+    """The observed coefficient less the modelled one."""
+    names = by_coefficient(values)[coefficient]
+    return outputs[:, Output[coefficient]] - regressors(outputs, names) @ [values[name] for name in names]
 
 
-def _plain_residuals(X: Array, z: Array) -> Array:
-    return z - X @ np.linalg.lstsq(X, z, rcond=1e-6)[0]
-
-
-def _block_diagonal(first: Array, second: Array) -> Array:
-    corner = np.zeros((len(first), len(second)))
-    return np.block([[first, corner], [corner.T, second]])
+def _smoothed_rows(log: PreparedLog, servo: Servo) -> Array:
+    """States, inputs and accelerations side by side."""
+    everything, second = slice(None), log.pace / log.flight.dt
+    table = np.hstack([log.states(everything), log.inputs(everything, servo), log.accelerations(everything)])
+    known = log.cruising & np.isfinite(table).all(axis=1)
+    share = gaussian_sum(known.astype(float), SETTINGS.smoothing * second)
+    rows = np.flatnonzero(share >= 0.99 * share.max())[:: max(round(SETTINGS.spacing * second), 1)]
+    return gaussian_sum(np.where(known[:, None], table, 0), SETTINGS.smoothing * second)[rows] / share[rows, None]

@@ -1,6 +1,6 @@
-"""The whole fit: consistency and air data, equation error for a start, output error, and the balance of forces."""
+"""The whole fit: consistency and air data, equation error for a start, output error, and the drag polar."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,24 +10,26 @@ import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft, find_aircraft_file, load_aircraft
 from sysid.aircraft.handbook import standard_terms
-from sysid.aircraft.model import Model, Servo
+from sysid.aircraft.model import Model
 from sysid.aircraft.properties import differences, inertia_of
+from sysid.aircraft.servo import Servo
 from sysid.aircraft.terms import AXES, COEFFICIENTS, CONTROL_POWER, FACTORS, LATERAL, SIGNS, coefficient_of
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError, check_choice
 from sysid.common.signals import SURFACES
 from sysid.flight.flight import Flight
-from sysid.identify.data.loading import Logs, gather, sources_of
-from sysid.identify.data.preparation import Record
-from sysid.identify.data.windows import Span, choose_spans, moving_surfaces
-from sysid.identify.drag_polar import Balance
-from sysid.identify.equation_error.estimation import equation_error
+from sysid.identify.data.loading import Logs, load_logs, sources_of
+from sysid.identify.data.preparation import PreparedLog
+from sysid.identify.data.window_choice import choose_windows, moving_surfaces
+from sysid.identify.data.windows import Window
+from sysid.identify.drag_polar import WholeFlights
 from sysid.identify.equation_error.regression import Regression
-from sysid.identify.equation_error.selection import chosen_terms, stepwise_terms
+from sysid.identify.equation_error.selection import candidate_terms, chosen_terms, stepwise_terms
 from sysid.identify.equation_error.servo_search import find_servo
-from sysid.identify.estimate import Estimate, Task, with_drag
-from sysid.identify.output_error.estimation import refine
-from sysid.identify.priors import prior_of
+from sysid.identify.estimate import AIRSPEED_SCALE, Estimate, Task
+from sysid.identify.output_error.estimation import output_error
+from sysid.identify.parameters import Parameters
+from sysid.identify.priors import given_values, model_parameters
 from sysid.identify.result import FitResult, Stages, result_of
 
 Method = Literal["auto", "equation-error", "output-error"]
@@ -35,7 +37,10 @@ Axes = Literal["both", "longitudinal", "lateral"]
 
 _COEFFICIENTS_OF = {"both": COEFFICIENTS, **AXES}
 _SURFACES_OF = {"both": SURFACES, "longitudinal": ("elevator",), "lateral": ("aileron", "rudder")}
+# Standard errors on the wrong side of zero at which a surface is taken for reversed.
 _CLEARLY = 4.0
+# A start below this share of the handbook's value is not believed.
+_LEAST_START = 0.2
 
 
 def fit(
@@ -49,53 +54,87 @@ def fit(
     terms: Sequence[str] = (),
     select_terms: bool = False,
     merge: PathLike | None = None,
+    fix: Mapping[str, float] | None = None,
+    prior: Mapping[str, tuple[float, float]] | None = None,
 ) -> FitResult:
-    """Fit one model to a log, a folder of logs, a `Flight`, or several of these.
+    """Fit one aerodynamic model to one or more flights.
 
-    The aircraft defaults to the baseline's copy, else to the `aircraft.toml` nearest to the first log. `windows` are
-    (start, end) on the logs' clocks, in place of the manoeuvres that would be found. `baseline` is the clean model,
-    when the logs are of the iced aircraft.
+    Parameters
+    ----------
+    logs
+        A log, a folder of logs, a `Flight`, or several of these.
+    aircraft
+        By default the baseline's copy, else the `aircraft.toml` nearest to the first log.
+    method
+        `output-error`, which is also `auto`, or `equation-error`.
+    axes
+        `both`, `longitudinal` or `lateral`.
+    windows
+        (start, end) in seconds on the logs' clocks, in place of the manoeuvres that would be found.
+    baseline
+        The clean model, when the logs are of the iced aircraft.
+    terms
+        Names of derivatives: `+name` adds one, `-name` removes one, and plain names replace those of their coefficient.
+    select_terms
+        Choose the terms by stepwise regression. What `terms` adds or removes stays so.
+    merge
+        A second log of the same flight, on any clock, that supplies the signals which the first lacks.
+    fix
+        Values to hold, by the name of a derivative, or the servos' `delay` or `lag`.
+    prior
+        A value and its standard deviation, by the same names, in place of the usual prior.
 
-    `terms` names derivatives: `+name` adds one, `-name` removes one, and plain names replace those of their
-    coefficient. Raises `InputError` if the logs cannot be used.
+    Returns
+    -------
+    FitResult
+        The `model`, with its standard errors and `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the logs cannot be used.
+
+    Examples
+    --------
+    >>> model = sysid.fit("logs/clean/dune", fix={"CY_p": 0.0}).model
+    >>> round(model.derivatives["CL_alpha"].value), model.derivatives["CY_p"].fixed
+    (4, True)
     """
     check_choice("method", method, get_args(Method))
     check_choice("choice of axes", axes, get_args(Axes))
-    sources = sources_of(logs)
+    given, sources = given_values(fix or {}, prior or {}), sources_of(logs)
     aircraft = aircraft or (baseline.aircraft if baseline else _aircraft_near(sources[0][0]))
     if baseline and (unlike := differences(baseline.aircraft, aircraft)):
         raise InputError(f"The baseline is of another aircraft ({unlike}). Give this aircraft's clean model.")
-    gathered = gather(sources, aircraft, axes != "longitudinal", baseline, merge)
-    records = gathered.records
-    aircraft = _as_flown(aircraft, records, baseline)
-    surfaces = moving_surfaces(records, SURFACES)
-    spans = _spans(records, [surface for surface in surfaces if surface in _SURFACES_OF[axes]], windows)
+    loaded = load_logs(sources, aircraft, axes != "longitudinal", baseline, merge)
+    prepared, reported = loaded.logs, _COEFFICIENTS_OF[axes]
+    aircraft, surfaces = _as_flown(aircraft, prepared, baseline), moving_surfaces(prepared, SURFACES)
+    chosen = _windows(prepared, [surface for surface in surfaces if surface in _SURFACES_OF[axes]], windows)
 
-    names = chosen_terms(_standard_terms("rudder" in surfaces, baseline), terms)
-    fit_thrust = aircraft.propulsion is None and not (baseline and baseline.thrust)
-    fit_thrust = fit_thrust and not _thrust_is_logged(records)
-    task = Task(aircraft, records, spans, prior_of(aircraft, names, baseline), baseline, fit_thrust)
-    regression = Regression(records, spans, task.airframe())
-    reported = _COEFFICIENTS_OF[axes]
-    servo = find_servo(regression, [name for name in names if coefficient_of(name) in reported])
+    def parameters_of(names: Sequence[str], reversed_surfaces: Sequence[str] = ()) -> Parameters:
+        return _without_unseen(model_parameters(aircraft, names, baseline, given, reversed_surfaces), prepared)
+
+    standard = _standard_terms("rudder" in surfaces, baseline)
+    names = chosen_terms(standard, terms, given)
+    fit_thrust = not (aircraft.propulsion or (baseline and baseline.thrust) or _thrust_is_logged(prepared))
+    task = Task(aircraft, prepared, chosen, parameters_of(names), baseline, fit_thrust)
+    regression = Regression(prepared, chosen, task.airframe())
+    servo = find_servo(regression, task.parameters, reported)
+    reversed_surfaces = _reversed_surfaces(regression, task.parameters, servo)
     if select_terms:
-        selected = stepwise_terms(regression, names, servo, [wish.lstrip("+") for wish in terms])
+        named = {*given, *(wish.lstrip("+-") for wish in terms)}
+        candidates = parameters_of(candidate_terms(names, removed={*standard, *named} - set(names)))
+        selected = stepwise_terms(regression, candidates, names, servo, kept=named)
         names = [name for name in FACTORS if name in (selected if coefficient_of(name) in reported else names)]
-    task = replace(task, prior=prior_of(aircraft, names, baseline, _reversed_surfaces(regression, task, servo)))
+    task = replace(task, parameters=parameters_of(names, reversed_surfaces))
 
-    balance = Balance(records, task.airframe(), servo, fit_thrust)
-    start = _start(task, regression, balance, servo)
+    flights = WholeFlights(prepared, task.airframe(), servo, fit_thrust)
+    start = flights.with_drag(_start(task, regression, servo), covariance=False)
     if fit_thrust:
-        regression = Regression(records, spans, task.airframe(start.thrust))
-    refinement = fits = None
-    if method == "equation-error":
-        estimate, fits = equation_error(task, regression, servo, start.thrust)
-    else:
-        refinement = refine(task, start, balance.anchors(start.by_name, start.thrust))
-        estimate = refinement.estimate
-    estimate = with_drag(estimate, balance, task.prior)
-    names = [name for name in names if coefficient_of(name) in reported]
-    return result_of(Stages(task, gathered, regression, servo, balance, fits, refinement), estimate, names)
+        regression = Regression(prepared, chosen, task.airframe(start.thrust))
+    iterated = None if method == "equation-error" else output_error(task, start, flights.mean_lifts(start))
+    stages = Stages(task, loaded, regression, flights, start, iterated)
+    return result_of(stages, [name for name in names if coefficient_of(name) in reported])
 
 
 def fit_campaign(
@@ -106,13 +145,50 @@ def fit_campaign(
     axes: Axes = "both",
     terms: Sequence[str] = (),
     select_terms: bool = False,
+    fix: Mapping[str, float] | None = None,
+    prior: Mapping[str, tuple[float, float]] | None = None,
 ) -> dict[str, FitResult]:
-    """Fit `folder/clean`, then `folder/iced`, if it has logs, with that as its baseline. The keys are those names."""
+    """Fit the clean aircraft, and then the iced one with that as its baseline.
+
+    Parameters
+    ----------
+    folder
+        It holds `clean/`, and perhaps `iced/`.
+    aircraft
+        By default the nearest `aircraft.toml`.
+    method
+        `output-error`, which is also `auto`, or `equation-error`.
+    axes
+        `both`, `longitudinal` or `lateral`.
+    terms
+        Names of derivatives: `+name` adds one, `-name` removes one, and plain names replace those of their coefficient.
+    select_terms
+        Choose the terms by stepwise regression. What `terms` adds or removes stays so.
+    fix
+        Values to hold, by the name of a derivative, or the servos' `delay` or `lag`.
+    prior
+        A value and its standard deviation, by the same names, in place of the usual prior.
+
+    Returns
+    -------
+    dict of FitResult
+        Under `clean`, and under `iced` if that folder has logs.
+
+    Raises
+    ------
+    InputError
+        If the logs cannot be used.
+
+    Examples
+    --------
+    >>> list(sysid.fit_campaign("logs", method="equation-error"))
+    ['clean', 'iced']
+    """
     aircraft = aircraft or _aircraft_near(Path(folder))
-    fit_part = partial(fit, aircraft=aircraft, method=method, axes=axes, terms=terms, select_terms=select_terms)
-    results, iced = {"clean": fit_part(Path(folder) / "clean")}, Path(folder) / "iced"
+    fit_part = partial(fit, method=method, axes=axes, terms=terms, select_terms=select_terms, fix=fix, prior=prior)
+    results, iced = {"clean": fit_part(Path(folder) / "clean", aircraft)}, Path(folder) / "iced"
     if iced.is_dir() and any(not entry.name.startswith(".") for entry in iced.iterdir()):
-        results["iced"] = fit_part(iced, baseline=results["clean"].model)
+        results["iced"] = fit_part(iced, aircraft, baseline=results["clean"].model)
     return results
 
 
@@ -122,32 +198,32 @@ def _aircraft_near(log: Path | Flight) -> Aircraft:
     return load_aircraft(find_aircraft_file(log))
 
 
-def _as_flown(aircraft: Aircraft, records: Sequence[Record], baseline: Model | None) -> Aircraft:
+def _as_flown(aircraft: Aircraft, logs: Sequence[PreparedLog], baseline: Model | None) -> Aircraft:
     """With the layout from the logs and the inertia spelt out, so that the model file stands alone."""
     layout: str | None = aircraft.controls.layout
-    layout = layout or next((r.flight.layout for r in records if r.flight.layout), None)
+    layout = layout or next((log.flight.layout for log in logs if log.flight.layout), None)
     aircraft = aircraft.model_copy(update={"controls": aircraft.controls.model_copy(update={"layout": layout})})
     inertia = aircraft.inertia or inertia_of(baseline.aircraft if baseline else aircraft)
     return aircraft.model_copy(update={"inertia": inertia})
 
 
-def _thrust_is_logged(records: Sequence[Record]) -> bool:
-    without = [record.flight.name for record in records if not record.has_thrust]
-    if 0 < len(without) < len(records):
+def _thrust_is_logged(logs: Sequence[PreparedLog]) -> bool:
+    without = [log.flight.name for log in logs if not log.has_thrust]
+    if 0 < len(without) < len(logs):
         cause = "it has no thrust column, but other logs do. Give it in all or in none, or add [propulsion]."
         raise InputError.about(without[0], cause)
     return not without
 
 
-def _spans(records: Sequence[Record], surfaces: list[str], windows: Sequence[tuple[float, float]]) -> list[Span]:
-    name = records[0].flight.name + (" and the other logs" if len(records) > 1 else "")
+def _windows(logs: Sequence[PreparedLog], surfaces: list[str], times: Sequence[tuple[float, float]]) -> list[Window]:
+    name = logs[0].flight.name + (" and the other logs" if len(logs) > 1 else "")
     if not surfaces:
         cause = "the control surfaces never move. Log the servo outputs, and check [controls] in the aircraft file."
         raise InputError.about(name, cause)
-    if spans := choose_spans(records, surfaces, windows):
-        return spans
-    t = records[0].flight.t[records[0].sound]
-    if windows:
+    if windows := choose_windows(logs, surfaces, times):
+        return windows
+    t = logs[0].flight.t[logs[0].sound]
+    if times:
         cause = (
             f"--window holds under two seconds of flight. It flies from {t[0]:.1f} s to {t[-1]:.1f} s on its own clock."
         )
@@ -164,24 +240,29 @@ def _standard_terms(rudder: bool, baseline: Model | None) -> list[str]:
     return [*usual, *(baseline.derivatives if baseline else ())]
 
 
-def _reversed_surfaces(regression: Regression, task: Task, servo: Servo) -> list[str]:
+def _without_unseen(parameters: Parameters, logs: Sequence[PreparedLog]) -> Parameters:
+    """Measured deflections have passed the servos, and a log without an aileron shows nothing of the lateral axis."""
+    unseen = {} if any(log.has_servos for log in logs) else Servo().values
+    if not all("aileron" in log.flight for log in logs):
+        unseen |= {row.name: row.start for row in parameters if coefficient_of(row.name) in LATERAL}
+    return parameters.fixing({name: value for name, value in unseen.items() if not parameters[name].given})
+
+
+def _reversed_surfaces(regression: Regression, parameters: Parameters, servo: Servo) -> list[str]:
     """Those that clearly act the wrong way when the prior takes no side."""
-    powers = {surface: task.names.index(name) for surface, name in CONTROL_POWER.items() if name in task.names}
-    mean = task.prior.mean.copy()
-    mean[list(powers.values())] = 0
-    values, errors = regression.estimate(replace(task.prior, mean=mean), servo)
-    return [surface for surface, i in powers.items() if values[i] * SIGNS[task.names[i]] < -_CLEARLY * errors[i]]
+    powers = {surface: name for surface, name in CONTROL_POWER.items() if name in parameters.names}
+    neutral = (
+        row._replace(prior_mean=0.0) if row.name in powers.values() and not row.given else row for row in parameters
+    )
+    values, errors = map(parameters.named, regression.estimate(Parameters(neutral), servo))
+    return [surface for surface, name in powers.items() if values[name] * SIGNS[name] < -_CLEARLY * errors[name]]
 
 
-def _start(task: Task, regression: Regression, balance: Balance, servo: Servo) -> Estimate:
-    """Equation error, with the handbook's value wherever that gives the wrong sign, and for an axis not flown."""
-    prior = task.prior
-    values, errors = regression.estimate(prior, servo)
-    unflown = not all("aileron" in record.flight for record in task.records)
-    for i, name in enumerate(task.names):
-        if (name in SIGNS and values[i] / prior.mean[i] < 0.2) or (unflown and coefficient_of(name) in LATERAL):
-            values[i] = prior.mean[i]
-    start = Estimate(task.names, values, np.diag(np.r_[errors, 0] ** 2), (errors / prior.spread) ** 2, servo, None)
-    drag = balance.fit_drag(start.by_name, prior)
-    values[[task.names.index(name) for name in drag.names]] = drag.values
-    return replace(start, thrust=drag.thrust or (task.baseline.thrust if task.baseline else None))
+def _start(task: Task, regression: Regression, servo: Servo) -> Estimate:
+    """Equation error, with the prior's value wherever that gives the wrong sign."""
+    table = Parameters([*task.parameters.starting_at(servo.values), AIRSPEED_SCALE])
+    values, errors = regression.estimate(table, servo)
+    signed, mean = table.free & [name in SIGNS for name in table.names], table.prior_mean
+    values = np.where(signed & (values * mean < _LEAST_START * mean**2), mean, values)
+    thrust = task.baseline.thrust if task.baseline else None
+    return Estimate(table, values, np.diag(errors**2), (errors / table.prior_std) ** 2, thrust)

@@ -1,71 +1,79 @@
-"""What is known before a flight: weak priors from the handbook or from a baseline, and physical bounds."""
+"""What is known of a model before a flight: from the handbook, from a baseline, from physics, or from the user."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
+import math
+from collections.abc import Collection, Mapping, Sequence
 
 from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.handbook import typical_derivatives
 from sysid.aircraft.model import Model
-from sysid.aircraft.terms import SURFACE_OF, coefficient_of, term_of
-from sysid.common.arrays import Array
+from sysid.aircraft.servo import SERVO_PARAMETERS, TYPICAL_SERVO, Servo
+from sysid.aircraft.terms import FACTORS, SURFACE_OF, coefficient_of, term_of
+from sysid.common.documents import checked
+from sysid.common.problems import InputError
+from sysid.common.wording import suggestion
+from sysid.identify.parameters import Parameter, Parameters
+
+# A value and its standard deviation, which is zero if the value is fixed.
+Given = Mapping[str, tuple[float, float]]
 
 # Lift, side force and damping always oppose the motion below the stall. Stability may be lost, so it has no bound.
 _BOUNDED = ("CL_alpha", "Cm_q", "CY_beta", "Cl_p", "Cn_r")
 _LEAST_SHARE, _MOST_SHARE = 0.05, 8.0
-# How much ice may change a derivative: a share of its value, and of its spread among aircraft.
-_CHANGE_OF_VALUE, _CHANGE_OF_SPREAD = 0.5, 0.3
+# How much ice may change a derivative: a share of its value, and of its standard deviation among aircraft.
+_CHANGE_OF_VALUE, _CHANGE_OF_STD = 0.5, 0.3
+# A baseline's servos are the same ones, but another log may stamp their commands this many seconds differently.
+_STAMPING = 0.005
+# The bounds make room for this many standard deviations about a given prior.
+_ROOM = 4.0
+_LARGEST = 1e6
 
 
-@dataclass(frozen=True)
-class Prior:
-    names: tuple[str, ...]
-    mean: Array
-    spread: Array
-    lower: Array
-    upper: Array
+def given_values(fix: Mapping[str, float], prior: Mapping[str, tuple[float, float]]) -> Given:
+    """Raises `InputError` for a name that is unknown or given twice, and for a value that nothing can fly with."""
+    given = {name: (float(value), 0.0) for name, value in fix.items()}
+    given |= {name: (float(value), float(std)) for name, (value, std) in prior.items()}
+    for name, (value, std) in given.items():
+        flag, known = "--prior" if name in prior else "--fix", [*FACTORS, *SERVO_PARAMETERS]
+        if name not in known:
+            raise InputError(f"{flag}: '{name}' is no derivative and no servo parameter. {suggestion(name, known)}")
+        if name in fix and name in prior:
+            raise InputError(f"{name} is both fixed and given a prior. Keep one of the two.")
+        if not abs(value) < _LARGEST or (name == "CL_alpha" and value == 0):
+            raise InputError(f"{flag}: no aircraft has a {name} of {value:g}. Give its value per radian.")
+        if name in prior and not 1 / _LARGEST**2 < std < _LARGEST:
+            raise InputError(f"--prior: {name} needs a positive standard deviation. To hold a value, use --fix.")
+        if name in SERVO_PARAMETERS:
+            checked(Servo, {name: value}, flag)
+    return given
 
-    def of(self, names: Sequence[str]) -> tuple[Array, Array]:
-        """The means and spreads of some of the derivatives."""
-        index = [self.names.index(name) for name in names]
-        return self.mean[index], self.spread[index]
 
-
-def prior_of(
-    aircraft: Aircraft, names: Sequence[str], baseline: Model | None = None, reversed_surfaces: Sequence[str] = ()
-) -> Prior:
-    typical = typical_derivatives(aircraft)
-    mean, spread = np.array([typical[name] for name in names]).T.copy()
-    lower, upper = np.full(len(names), -np.inf), np.full(len(names), np.inf)
-    for i, name in enumerate(names):
-        if name in _BOUNDED:
-            lower[i], upper[i] = sorted((_LEAST_SHARE * mean[i], _MOST_SHARE * mean[i]))
+def model_parameters(
+    aircraft: Aircraft,
+    names: Sequence[str],
+    baseline: Model | None = None,
+    given: Given | None = None,
+    reversed_surfaces: Collection[str] = (),
+) -> Parameters:
+    """These derivatives, and the servo's parameters."""
+    rows, typical = [], typical_derivatives(aircraft)
+    for name in names:
+        mean, std = typical[name]
+        bounds = sorted((_LEAST_SHARE * mean, _MOST_SHARE * mean)) if name in _BOUNDED else (-math.inf, math.inf)
         if SURFACE_OF.get(term_of(name)) in reversed_surfaces:
-            mean[i] = -mean[i]
-        if baseline and name in baseline.derivatives:
-            known = baseline.derivatives[name]
-            mean[i] = known.value
+            mean = -mean
+        if baseline and (known := baseline.derivatives.get(name)):
             # Ice multiplies drag, so a share of the clean value would be too tight.
-            size = spread[i] if coefficient_of(name) == "CD" else _CHANGE_OF_SPREAD * spread[i]
-            spread[i] = np.linalg.norm([_CHANGE_OF_VALUE * known.value, size, known.std_error or 0.0])
-    return Prior(tuple(names), mean, spread, lower, upper)
+            size = std if coefficient_of(name) == "CD" else _CHANGE_OF_STD * std
+            mean, std = known.value, math.hypot(_CHANGE_OF_VALUE * known.value, size, known.std_error or 0.0)
+        rows.append(Parameter(name, mean, mean, std, bounds[0], bounds[1]))
+    servo = baseline.servo if baseline else TYPICAL_SERVO
+    for name, usual in SERVO_PARAMETERS.items():
+        mean, std = servo.values[name], math.hypot(servo.errors[name], _STAMPING)
+        rows.append(Parameter(name, mean, mean, std, usual.lower, usual.upper))
+    return Parameters(_as_given(row, *given[row.name]) if given and row.name in given else row for row in rows)
 
 
-def posterior(X: Array, z: Array, noise: float, mean: Array, covariance: Array) -> tuple[Array, Array]:
-    """The estimate and covariance for z = Xθ + white noise of that variance, under a Gaussian prior."""
-    root = np.linalg.cholesky(covariance)
-    scaled = X @ root
-    remaining = np.linalg.inv(np.eye(len(mean)) + scaled.T @ scaled / noise)
-    return mean + root @ remaining @ scaled.T @ (z - X @ mean) / noise, root @ remaining @ root.T
-
-
-def correlation_time(residuals: Array) -> float:
-    """How many samples of these residuals are worth one independent sample."""
-    centred = residuals - residuals.mean()
-    power = np.abs(np.fft.rfft(centred, 2 * len(centred))) ** 2
-    correlation = np.fft.irfft(power)[: max(len(centred) // 4, 1)]
-    if not correlation[0] > 0:
-        return 1.0
-    positive = np.cumprod(correlation > 0)
-    return float(2 * np.sum(correlation * positive) / correlation[0] - 1)
+def _as_given(row: Parameter, value: float, std: float) -> Parameter:
+    lower, upper = min(row.lower, value - _ROOM * std), max(row.upper, value + _ROOM * std)
+    lower = max(lower, 0.0) if row.name in SERVO_PARAMETERS else lower
+    return Parameter(row.name, value, value, std or row.prior_std, lower, upper, free=std > 0, given=True)

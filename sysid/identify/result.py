@@ -2,88 +2,123 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sysid.aircraft.model import Conditions, Covariance, Derivative, Model, Servo
+from sysid.aircraft.model import Conditions, Covariance, Derivative, Model, density_of
+from sysid.aircraft.statistics import LogStatistics, Statistics, WindowUse
 from sysid.aircraft.terms import axis_of, by_coefficient
-from sysid.common.problems import Notice
+from sysid.common.problems import InputError, Notice
 from sysid.common.threads import in_parallel
 from sysid.identify.assessment import diagnosis
-from sysid.identify.assessment.prediction import Trace, agreement, free_run, trace_of
-from sysid.identify.data.loading import Gathered, fingerprint
-from sysid.identify.drag_polar import Balance
-from sysid.identify.equation_error.estimation import LeastSquares, collinear_pairs
+from sysid.identify.assessment.prediction import WindowPrediction, agreement, free_run, predict
+from sysid.identify.data.loading import LoadedLogs, fingerprint
+from sysid.identify.data.preparation import PreparedLog
+from sysid.identify.drag_polar import WholeFlights
+from sysid.identify.equation_error.estimation import LeastSquares, collinear_pairs, equation_error
 from sysid.identify.equation_error.regression import Regression
 from sysid.identify.estimate import Estimate, Task
 from sysid.identify.output_error import noise
-from sysid.identify.output_error.estimation import Refinement
+from sysid.identify.output_error.estimation import OutputErrorFit
+from sysid.identify.output_error.settings import SETTINGS
+from sysid.physics.linear import LinearModel, linearise
 
-_WINDOWS_FOR_CROSS_VALIDATION = 4
 _OUTPUTS_OF = {"longitudinal": ("q", "az"), "lateral": ("p", "r", "ay")}
 
 
 @dataclass(frozen=True)
 class Stages:
-    """What each stage of a fit left behind. `servo` is equation error's."""
+    """What each stage of a fit left behind. `start` has equation error's servo."""
 
     task: Task
-    gathered: Gathered
+    loaded: LoadedLogs
     regression: Regression
-    servo: Servo
-    balance: Balance
-    regressions: dict[str, LeastSquares] | None
-    refinement: Refinement | None
+    flights: WholeFlights
+    start: Estimate
+    output_error: OutputErrorFit | None
+
+    @cached_property
+    def equation_error(self) -> tuple[Estimate, dict[str, LeastSquares]]:
+        return equation_error(self.task, self.regression, self.start)
+
+    @cached_property
+    def held_out(self) -> list[WindowPrediction]:
+        """Each window as output error without it predicts it; with too few windows, as the fit itself does."""
+        if not (whole := self.output_error):
+            return []
+        fits, table = list(whole.solution.fits.values()), whole.problem.parameters
+        vectors = whole.solution.vector + whole.uncertainty.left_out * (len(fits) >= SETTINGS.enough_windows)
+
+        def predicted(index: int) -> WindowPrediction:
+            window, vector = fits[index].window, table.within_bounds(vectors[index])
+            values = {**fits[index].response.values, **table.named(vector, window.log)}
+            return free_run(self.task.logs[window.log].flight.name, window, whole.problem.airframe, values)
+
+        return in_parallel(predicted, range(len(fits)))
 
 
 @dataclass(frozen=True)
 class FitResult:
-    """`logs` are the files that were used. Everything else worth keeping is in `model`."""
+    """`logs` are the files that were used. What only a report needs is worked out when it is first asked for."""
 
     model: Model
     logs: tuple[Path, ...]
     _stages: Stages = field(repr=False)
-    _traces: tuple[Trace, ...] = field(repr=False)
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
         return self.model.warnings
 
+    @property
+    def flights(self) -> list[tuple[PreparedLog, list[WindowUse]]]:
+        """Each log as it was fitted, with its windows."""
+        task, uses = self._stages.task, _window_uses(self._stages)
+        return [
+            (log, [use for use, window in zip(uses, task.windows, strict=True) if window.log == number])
+            for number, log in enumerate(task.logs)
+        ]
 
-def result_of(stages: Stages, estimate: Estimate, names: Sequence[str]) -> FitResult:
+    @cached_property
+    def predictions(self) -> list[WindowPrediction]:
+        return self._stages.held_out or predict(self.model, self._stages.task.logs, self._stages.task.windows)
+
+    @property
+    def equation_error(self) -> tuple[Estimate, dict[str, LeastSquares]]:
+        """That method's estimate, and each coefficient's regression without any prior."""
+        return self._stages.equation_error
+
+    @cached_property
+    def linear(self) -> LinearModel | InputError:
+        """About level flight as it was flown, or why the model cannot be trimmed there."""
+        try:
+            return linearise(self.model, rho=density_of(self.model))
+        except InputError as error:
+            return error
+
+
+def result_of(stages: Stages, names: Sequence[str]) -> FitResult:
     """`names` are the derivatives that the model is to have."""
-    task, index = stages.task, [estimate.names.index(name) for name in names]
-    derivatives = {
-        name: Derivative(
-            value=_rounded(estimate.values[i]),
-            std_error=_rounded(estimate.errors[i]),
-            prior_weight=None if name in estimate.shared else round(float(np.clip(estimate.prior_weight[i], 0, 1)), 3),
-            shared=name in estimate.shared,
-        )
-        for name, i in zip(names, index, strict=True)
-    }
-    if task.baseline:
-        kept = {name: task.baseline.derivatives[name] for name in names if name in estimate.shared}
-        derivatives |= {name: entry.model_copy(update={"shared": True}) for name, entry in kept.items()}
-    traces = _held_out_traces(stages.task, stages.refinement) if stages.refinement else []
-    matrix = estimate.covariance[np.ix_(index, index)]
+    task, found = stages.task, stages.output_error.estimate if stages.output_error else stages.equation_error[0]
+    estimate = stages.flights.with_drag(found)
+    matrix = estimate.covariance_of(names)
     model = Model(
         aircraft=task.aircraft,
-        derivatives=derivatives,
+        derivatives={name: _derivative(name, estimate, task.baseline) for name in names},
         servo=estimate.servo,
         thrust=estimate.thrust if "CL_alpha" in names else None,
-        method="output-error" if stages.refinement else "equation-error",
+        method="output-error" if stages.output_error else "equation-error",
         conditions=_conditions(stages, estimate, names),
         warnings=tuple(_warnings(stages, estimate, names)),
-        statistics=_finite(_statistics(stages, traces, names)),
-        inputs=tuple(map(fingerprint, stages.gathered.paths)),
+        statistics=_finite(_statistics(stages, names).model_dump(exclude_unset=True)),
+        inputs=tuple(map(fingerprint, stages.loaded.paths)),
         covariance=Covariance(
             names=tuple(names), matrix=tuple(tuple(map(_rounded, row)) for row in (matrix + matrix.T) / 2)
         ),
     )
-    return FitResult(model, tuple(stages.gathered.paths), stages, tuple(traces))
+    return FitResult(model, tuple(stages.loaded.paths), stages)
 
 
 def main_outputs(names: Sequence[str]) -> list[str]:
@@ -91,28 +126,23 @@ def main_outputs(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(output for name in names for output in _OUTPUTS_OF[axis_of(name)]))
 
 
-def _held_out_traces(task: Task, refinement: Refinement) -> list[Trace]:
-    """Each window as the fit without it predicts it; with too few windows, as the fit itself does."""
-    pieces, solution = refinement.solution.pieces, refinement.solution
-    held_out = len(pieces) >= _WINDOWS_FOR_CROSS_VALIDATION
-
-    def predicted(item: tuple[int, int]) -> Trace:
-        position, index = item
-        piece, problem = pieces[index], refinement.problem
-        shared = solution.shared + held_out * refinement.uncertainty.without[position]
-        shared = np.where(problem.free, np.clip(shared, problem.lower, problem.upper), shared)
-        outputs = free_run(piece.window, problem.airframe, shared[piece.columns], piece.own)
-        return trace_of(task.records[piece.window.record], task.spans[index], piece.window.measured, outputs)
-
-    return in_parallel(predicted, enumerate(pieces))
+def _derivative(name: str, estimate: Estimate, baseline: Model | None) -> Derivative:
+    if baseline and name in estimate.shared:
+        return baseline.derivatives[name].model_copy(update={"shared": True})
+    if not estimate.parameters[name].free:
+        return Derivative(value=estimate.values[name], fixed=True)
+    weight = round(float(np.clip(estimate.parameters.named(estimate.prior_weight)[name], 0, 1)), 3)
+    return Derivative(
+        value=_rounded(estimate.values[name]), std_error=_rounded(estimate.errors[name]), prior_weight=weight
+    )
 
 
 def _conditions(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Conditions:
     task = stages.task
-    rows = np.vstack([task.records[s.record].flight.stack("airspeed", "alpha", "rho", rows=s.rows) for s in task.spans])
+    rows = np.vstack([task.logs[w.log].flight.stack("airspeed", "alpha", "rho", rows=w.rows) for w in task.windows])
     (slow, lowest, _), (usual, _, rho), (fast, highest, _) = np.percentile(rows, [1, 50, 99], axis=0)
-    scales = [record.air.pitot_scale for record in task.records if record.has_pitot and record.air.assumed_share < 0.5]
-    scatter = stages.balance.scatter(estimate.by_name, estimate.thrust)
+    scales = [log.air.pitot_scale for log in task.logs if log.has_pitot and log.air.assumed_share < 0.5]
+    scatter = stages.flights.scatter(estimate)
     return Conditions(
         airspeed=(round(slow, 2), round(usual, 2), round(fast, 2)),
         alpha=(round(lowest, 4), round(highest, 4)),
@@ -125,9 +155,9 @@ def _conditions(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Con
 
 def _warnings(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Iterator[Notice]:
     task = stages.task
-    yield from stages.gathered.warnings
-    if stages.refinement:
-        solution = stages.refinement.solution
+    yield from stages.loaded.warnings
+    if stages.output_error:
+        solution = stages.output_error.solution
         if not solution.converged:
             yield Notice(
                 "not-converged",
@@ -137,51 +167,49 @@ def _warnings(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Itera
         if solution.set_aside:
             yield diagnosis.set_aside(task, solution.set_aside)
     yield from diagnosis.findings(task, estimate, names)
-    X = stages.regression.columns(names, estimate.servo)
-    groups = by_coefficient(names).values()
-    pairs = [pair for index in groups for pair in collinear_pairs(X[:, index], [names[i] for i in index])]
-    yield from diagnosis.collinearity(pairs, estimate)
+    equations = stages.regression.equations(task.parameters.only(names), estimate.servo, linear=True)
+    yield from diagnosis.collinearity([pair for _, e in equations for pair in collinear_pairs(e.X, e.names)], estimate)
     yield from diagnosis.assumptions(task, names)
 
 
-def _statistics(stages: Stages, traces: Sequence[Trace], names: Sequence[str]) -> dict[str, Any]:
-    task, refinement = stages.task, stages.refinement
-    set_aside = refinement.solution.set_aside if refinement else {}
-    statistics: dict[str, Any] = {"windows": [], "logs": []}
-    for index, span in enumerate(task.spans):
-        flight = task.records[span.record].flight
-        start, end = (round(float(flight.t[i]), 3) for i in (span.first, span.stop - 1))
-        window = {"log": flight.name, "input": span.label, "start": start, "end": end, "used": index not in set_aside}
-        statistics["windows"].append(window)
-    for number, record in enumerate(task.records):
-        found = record.consistency
-        log = {
-            "name": record.flight.name,
-            "pitot_scale": record.air.pitot_scale if record.has_pitot else None,
-            "airspeed_error": record.air.airspeed_error,
-            "gyro_bias": found.gyro_bias.tolist(),
-            "accelerometer_bias": found.accelerometer_bias.tolist(),
-            "attitude_skew": found.attitude_skew,
-            "velocity_skew": found.velocity_skew,
+def _window_uses(stages: Stages) -> list[WindowUse]:
+    set_aside, uses = stages.output_error.solution.set_aside if stages.output_error else {}, []
+    for index, window in enumerate(stages.task.windows):
+        log, (start, end) = stages.task.logs[window.log].flight.name, window.t[[0, -1]].round(3).tolist()
+        uses.append(WindowUse(log=log, input=window.label, start=start, end=end, used=index not in set_aside))
+    return uses
+
+
+def _statistics(stages: Stages, names: Sequence[str]) -> Statistics:
+    statistics = Statistics(windows=_window_uses(stages), logs=[])
+    solution = stages.output_error.solution if stages.output_error else None
+    for number, log in enumerate(stages.task.logs):
+        found = {
+            "name": log.flight.name,
+            "pitot_scale": log.air.pitot_scale if log.has_pitot else None,
+            "airspeed_error": log.air.airspeed_error,
+            "gyro_bias": log.consistency.gyro_bias.tolist(),
+            "accelerometer_bias": log.consistency.accelerometer_bias.tolist(),
+            "attitude_skew": log.consistency.attitude_skew,
+            "velocity_skew": log.consistency.velocity_skew,
         }
-        if refinement and number in refinement.solution.levels:
-            log["noise"] = {
-                source: refinement.solution.levels[number][part].tolist() for source, part in noise.SOURCE.items()
-            }
-        statistics["logs"].append(log)
-    if refinement:
-        statistics |= {"iterations": refinement.solution.iterations, "converged": refinement.solution.converged}
-        if len(traces) >= _WINDOWS_FOR_CROSS_VALIDATION:
-            statistics["cross_validation"] = {o: asdict(a) for o, a in agreement(traces, main_outputs(names)).items()}
-    if stages.regressions:
-        statistics["regressions"] = {
+        if solution and number in solution.levels:
+            found["noise"] = {source: solution.levels[number][part].tolist() for source, part in noise.SOURCE.items()}
+        statistics.logs.append(LogStatistics.model_validate(found))
+    if solution:
+        statistics.iterations, statistics.converged = solution.iterations, solution.converged
+        if len(stages.held_out) >= SETTINGS.enough_windows:
+            agreements = agreement(stages.held_out, main_outputs(names))
+            statistics.cross_validation = {output: asdict(found) for output, found in agreements.items()}
+    else:
+        statistics.regressions = {
             coefficient: {
                 "r2": fit.r_squared,
                 "rank": fit.rank,
                 "collinear": fit.collinear,
                 "terms": {name: asdict(term) for name, term in fit.terms.items()},
             }
-            for coefficient, fit in stages.regressions.items()
+            for coefficient, fit in stages.equation_error[1].items()
             if coefficient in by_coefficient(names) and coefficient != "CD"
         }
     return statistics

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from sysid.aircraft.model import Model, Servo
+from sysid.aircraft.model import Model
+from sysid.aircraft.servo import Servo
 from sysid.common.arrays import Array
 from sysid.common.constants import SEA_LEVEL_DENSITY
 from sysid.common.problems import InputError
-from sysid.physics import equations as eq
+from sysid.common.signals import FLOW
+from sysid.physics.actuators import transfer_function
 from sysid.physics.modes import Mode, lateral_modes, longitudinal_modes
 from sysid.physics.trim import Trim, inputs_of, trim
+from sysid.physics.vectors import MOVING, Input, Output, State, columns
 
 _STATES = {"longitudinal": ("airspeed", "alpha", "q", "theta"), "lateral": ("beta", "p", "r", "phi")}
 _INPUTS = {"longitudinal": ("elevator", "throttle", "thrust"), "lateral": ("aileron", "rudder")}
@@ -64,31 +67,53 @@ class LinearModel:
         airframe = control.ss(self.A, self.B, self.C, self.D, states=list(self.states), **names)
         if not servos:
             return airframe
-        servo = control.ss(control.tf(*control.pade(self.servo.delay, 2)) * control.tf(1, [self.servo.lag, 1]))
-        direct = control.ss([], [], [], 1.0)
-        drives = control.append(*(direct if name in ("throttle", "thrust") else servo for name in self.inputs))
-        return control.ss(airframe * drives, **names)
+        actuators = []
+        for name in self.inputs:
+            delay, denominator = (0.0, np.ones(1)) if name == "thrust" else transfer_function(self.servo, name)
+            actuators.append(control.ss(control.tf(*control.pade(delay, 2)) * control.tf(1, denominator)))
+        return control.ss(airframe * control.append(*actuators), **names)
 
 
 def linearise(model: Model, airspeed: float | None = None, *, rho: float = SEA_LEVEL_DENSITY) -> LinearModel:
-    """The linear model about level flight, by default at the fitted speed. Raises `InputError` as `trim` does."""
+    """Give the linear model about level flight.
+
+    Parameters
+    ----------
+    model
+        A model with at least one whole axis.
+    airspeed
+        True, in m/s. By default that of the fit.
+    rho
+        The air's density in kg/m³.
+
+    Returns
+    -------
+    LinearModel
+        The matrices, the `modes` and the `trim`.
+
+    Raises
+    ------
+    InputError
+        If the model cannot be trimmed there. The message names the speeds that would do.
+
+    Examples
+    --------
+    >>> model = sysid.load_model("clean.json")
+    >>> sysid.linearise(model, airspeed=18).modes["short_period"].stable
+    True
+    """
     level = trim(model, airspeed, rho)
     states = _STATES["longitudinal"] + _STATES["lateral"]
     inputs = inputs_of(model, level)
     forces = _FORCES["longitudinal"] + _FORCES["lateral"]
-    slopes = level.slopes()
-    by_state, by_input = slopes[:, : eq.PSI], slopes[:, [eq.STATES + getattr(eq, name.upper()) for name in inputs]]
+    by_state, by_input = level.slopes(MOVING), level.slopes([Input[name] for name in inputs])
 
-    # Airspeed, α and β take the place of u, v and w. Heading acts on nothing.
-    change = np.array([by_state[i] if i >= eq.STATES else np.eye(eq.PSI)[i] for i in _rows(states)])
-    back = np.linalg.inv(change)
-    a, b = change @ by_state[: eq.PSI] @ back, change @ by_input[: eq.PSI]
-    c = np.vstack([np.eye(len(states)), by_state[_rows(forces)] @ back])
-    d = np.vstack([np.zeros_like(b), by_input[_rows(forces)]])
+    # Airspeed, α and β take the place of u, v and w.
+    change = np.array([by_state[Output[name]] if name in FLOW else np.eye(len(MOVING))[State[name]] for name in states])
+    back, rows = np.linalg.inv(change), columns(Output, forces)
+    a, b = change @ by_state[MOVING] @ back, change @ by_input[MOVING]
+    c = np.vstack([np.eye(len(states)), by_state[rows] @ back])
+    d = np.vstack([np.zeros_like(b), by_input[rows]])
     modes = longitudinal_modes(a[:4, :4]) | lateral_modes(a[4:, 4:])
     whole = LinearModel(a, b, c, d, states, inputs, states + forces, modes, level, model.servo)
     return whole if level.axes == "both" else whole.part(level.axes)
-
-
-def _rows(names: tuple[str, ...]) -> list[int]:
-    return [getattr(eq, name.upper()) for name in names]

@@ -1,78 +1,61 @@
-"""A model as the compiled physics takes it."""
+"""The whole aircraft: its parts as the compiled loops take them, and the equations of motion that join them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
-from sysid.aircraft.model import Model, ThrustCurve
+from sysid.aircraft.model import Model
 from sysid.aircraft.properties import inertia_of
-from sysid.aircraft.terms import COEFFICIENTS, FACTORS, VARIABLES, coefficient_of
-from sysid.common.arrays import Array, Indices
+from sysid.aircraft.propulsion import ThrustCurve
+from sysid.common.arrays import Array
+from sysid.common.compiling import compiled
+from sysid.physics.aerodynamics import Aerodynamics, aerodynamic_force, aerodynamic_moment, set_flow, term_table
+from sysid.physics.propulsion import Drive, drive_of, thrust_of
+from sysid.physics.rigid_body import Body, attitude_of, in_body_axes, set_rotation, set_translation, velocity_rate
+from sysid.physics.vectors import Input, Output, State
 
 
 class Plant(NamedTuple):
-    """`terms[i]` holds the coefficient and the three variables that `values[i]` multiplies.
-
-    `values` may be overwritten in place, which is how filters and the simulator vary the ice.
-    `thrust` is a `ThrustCurve`'s six numbers.
-    """
-
-    mass: float
-    span: float
-    chord: float
-    area: float
-    xx: float
-    yy: float
-    zz: float
-    xz: float
-    thrust: tuple[float, ...]
-    terms: Indices
-    values: Array
+    body: Body
+    aero: Aerodynamics
+    drive: Drive
 
 
-def thrust_curve(aircraft: Aircraft) -> ThrustCurve | None:
-    """Thesis eq. 2.30 multiplied out: T = ½ρSC (δ V (k − V) + δ² (k − V)²)."""
-    if aircraft.propulsion is None:
-        return None
-    gain, k = 0.5 * aircraft.propulsion.disc_area * aircraft.propulsion.coefficient, aircraft.propulsion.k_motor
-    return ThrustCurve(linear=(0.0, gain * k, -gain), quadratic=(gain * k * k, -2 * gain * k, gain))
+@compiled
+def motion(plant: Plant, x: Array, inputs: Array, out: Array) -> None:
+    """Fill `out` with every `Output`, for a `State` and its `Input`."""
+    attitude = attitude_of(x)
+    wind = in_body_axes(attitude, inputs[Input.wind_n], inputs[Input.wind_e], inputs[Input.wind_d])
+    air = x[State.u] - wind[0], x[State.v] - wind[1], x[State.w] - wind[2]
+    set_flow(plant.aero, air, x, inputs, out)
+    thrust = thrust_of(plant.drive, inputs[Input.throttle], out[Output.airspeed], inputs[Input.rho])
+    out[Output.thrust] = thrust + inputs[Input.thrust]
+    X, Y, Z = aerodynamic_force(plant.aero, air, inputs, out)
+    set_translation(plant.body, attitude, x, (X + out[Output.thrust], Y, Z), out)
+    moment = aerodynamic_moment(plant.aero, air, velocity_rate(attitude, x, air, out), inputs, out)
+    set_rotation(plant.body, attitude, x, moment, out)
 
 
-def term_table(names: Sequence[str]) -> Indices:
-    table = np.zeros((len(names), 4), dtype=np.int64)
-    for row, name in zip(table, names, strict=True):
-        row[0] = COEFFICIENTS.index(coefficient_of(name))
-        row[1 : 1 + len(FACTORS[name])] = [VARIABLES.index(factor) for factor in FACTORS[name]]
-    return table
+def build_plant(aircraft: Aircraft, derivatives: Mapping[str, float], thrust: ThrustCurve | None = None) -> Plant:
+    inertia = inertia_of(aircraft)
+    body = Body(aircraft.mass, inertia.xx, inertia.yy, inertia.zz, inertia.xz)
+    aero = Aerodynamics(aircraft.span, aircraft.mean_chord, aircraft.area, term_table(()), np.zeros(0))
+    return with_derivatives(Plant(body, aero, drive_of(aircraft.propulsion, thrust)), derivatives)
 
 
-def build_plant(aircraft: Aircraft, values: Mapping[str, float], thrust: ThrustCurve | None = None) -> Plant:
-    """With neither `thrust` nor a propulsion model, the throttle does nothing and thrust is an input."""
-    inertia, curve = inertia_of(aircraft), thrust or thrust_curve(aircraft)
-    return Plant(
-        aircraft.mass,
-        aircraft.span,
-        aircraft.mean_chord,
-        aircraft.area,
-        inertia.xx,
-        inertia.yy,
-        inertia.zz,
-        inertia.xz,
-        curve.linear + curve.quadratic if curve else (0.0,) * 6,
-        term_table(list(values)),
-        np.array(list(values.values()), dtype=float),
-    )
+def with_derivatives(plant: Plant, derivatives: Mapping[str, float]) -> Plant:
+    """The same airframe and drive, with these derivatives in place of its own."""
+    terms, values = term_table(tuple(derivatives)), np.fromiter(derivatives.values(), float)
+    return plant._replace(aero=plant.aero._replace(terms=terms, values=values))
 
 
 def plant_of(model: Model) -> Plant:
     return build_plant(model.aircraft, model.values, model.thrust)
 
 
-def plant_with_ice(clean: Model, iced: Model) -> tuple[Plant, Array]:
-    """The clean plant, and the change of its `values` at severity 1: Bragg's linear blend, thesis eq. 3.36."""
-    values = dict.fromkeys(iced.derivatives, 0.0) | clean.values
-    plant = build_plant(clean.aircraft, values, clean.thrust)
-    iced_values = iced.values
-    return plant, np.array([iced_values.get(name, 0.0) for name in values]) - plant.values
+def change_by_ice(clean: Model, iced: Model) -> dict[str, float]:
+    """Of each derivative that either model has, at severity 1. Bragg's blend is linear in it: thesis eq. 3.36."""
+    before, after = clean.values, iced.values
+    return {name: after.get(name, 0.0) - before.get(name, 0.0) for name in after | before}

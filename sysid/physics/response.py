@@ -5,17 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sysid.aircraft.model import Servo
-from sysid.common.arrays import Array
-from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, FLOW, RATES, VELOCITIES
-from sysid.physics import equations as eq
-from sysid.physics.actuators import deflection
+from sysid.aircraft.servo import Servo
+from sysid.common.arrays import Array, held
+from sysid.common.signals import ACCELERATIONS, CONTROLS, FLOW, VELOCITIES
+from sysid.physics.actuators import positions
 from sysid.physics.integration import integrate
 from sysid.physics.trim import Trim
+from sysid.physics.vectors import Input, Output, State, columns
 
 INPUT_NAMES = (*CONTROLS, "thrust")
-_STATE_NAMES = ("u", "v", "w", *RATES, *ANGLES)
-RESULT_NAMES = (*ACCELERATIONS, *FLOW, *VELOCITIES)
+DRIVEN = np.array(columns(Input, INPUT_NAMES))
+SENSED_OUTPUTS = (*ACCELERATIONS, *FLOW, *VELOCITIES)
 
 
 def respond(
@@ -31,24 +31,24 @@ def respond(
     steps = math.ceil(duration / dt - 1e-9) * substeps
     t = np.arange(2 * steps + 1, dtype=float) * (dt / substeps / 2)
     inputs = np.tile(level.inputs, (t.size, 1))
-    inputs[:, : len(INPUT_NAMES)] = driven_inputs(level, servo, edges, offsets, t)
-    states, results = integrate(level.plant, level.state, inputs, dt / substeps)
-    columns = [states[::substeps], results[::substeps, eq.AX : eq.VD + 1], inputs[:: 2 * substeps, : len(INPUT_NAMES)]]
-    signals = zip(_STATE_NAMES + RESULT_NAMES + INPUT_NAMES, np.hstack(columns).T.copy(), strict=True)
-    return {"t": t[:: 2 * substeps], **dict(signals)}
+    inputs[:, DRIVEN] = driven_inputs(level, servo, edges, offsets, t)
+    states, outputs = integrate(level.plant, level.state, inputs, dt / substeps)
+    signals = {"t": t[:: 2 * substeps]} | {state.name: states[::substeps, state] for state in State}
+    signals |= {name: outputs[:: 2 * substeps, Output[name]] for name in SENSED_OUTPUTS}
+    return signals | {name: inputs[:: 2 * substeps, Input[name]] for name in INPUT_NAMES}
 
 
 def driven_inputs(level: Trim, servo: Servo, edges: Array, offsets: Mapping[str, Array], t: Array) -> Array:
-    """`INPUT_NAMES` at the times `t`, for held offsets from trim. Only the surfaces have servos."""
-    inputs = np.tile(level.inputs[: len(INPUT_NAMES)], (t.size, 1))
-    starts = np.concatenate([[min(edges[0], 0.0) - 1.0], edges])
-    for name, values in offsets.items():
-        column, held = INPUT_NAMES.index(name), np.concatenate([[0.0], values])
-        delay, lag = (servo.delay, servo.lag) if column < eq.THROTTLE else (0.0, 0.0)
-        # A jump that falls on one of the times counts half there, so that integrating through it does not shift it.
-        inputs[:, column] += sum(deflection(starts, held, delay, lag, t + nudge) for nudge in (-1e-9, 1e-9)) / 2
-    inputs[:, eq.THROTTLE] = np.clip(inputs[:, eq.THROTTLE], 0.0, 1.0)
-    return inputs
+    """The `DRIVEN` inputs at the times `t`, for held offsets from trim. Thrust in newtons acts at once."""
+    starts, inputs = np.concatenate([[min(edges[0], 0.0) - 1.0], edges]), np.tile(level.inputs[DRIVEN], (2, t.size, 1))
+    commands = {name: level.inputs[Input[name]] + np.r_[0.0, values] for name, values in offsets.items()}
+    controls = {name: (starts, values) for name, values in commands.items() if name in CONTROLS}
+    # A jump that falls on one of the times counts half there, so that integrating through it does not shift it.
+    for side, times in zip(inputs, (t - 1e-9, t + 1e-9), strict=True):
+        moved = positions(servo, controls, times)
+        for name, values in commands.items():
+            side[:, INPUT_NAMES.index(name)] = moved[name] if name in moved else held(starts, values, times)
+    return inputs.mean(axis=0)
 
 
 def longest_step(level: Trim) -> float:

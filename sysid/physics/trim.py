@@ -1,7 +1,9 @@
 """Straight and level flight at a given airspeed."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +13,12 @@ from sysid.aircraft.terms import AXES, axis_of
 from sysid.common.arrays import Array
 from sysid.common.constants import SEA_LEVEL_DENSITY
 from sysid.common.problems import InputError, Notice
-from sysid.physics import equations as eq
-from sysid.physics.equations import propeller_thrust
+from sysid.common.signals import SURFACES
 from sysid.physics.integration import differentiate
 from sysid.physics.plant import Plant, build_plant
-from sysid.physics.rotations import flow_of
-from sysid.physics.steady import steady_flight, throttle_for
+from sysid.physics.propulsion import has_throttle, throttle_for, thrust_of
+from sysid.physics.steady import steady_flight
+from sysid.physics.vectors import STATES, Input, Output, State
 
 # The model has no stall, so a trim beyond these would be arithmetic and not flight.
 LARGEST_ALPHA = math.radians(18)
@@ -32,7 +34,8 @@ class Trim:
     """A steady flight northward in calm air. `plant`, `state` and `inputs` are as `motion` takes them.
 
     `throttle` is None without a thrust model; `thrust` in newtons is then an input of its own. `axes` is what the model
-    describes: `both`, `longitudinal` or `lateral`.
+    describes: `both`, `longitudinal` or `lateral`. `derivatives` are the plant's: the model's own, then whatever
+    stands in for a missing axis.
     """
 
     airspeed: float
@@ -47,17 +50,18 @@ class Trim:
     throttle: float | None
     thrust: float
     axes: str
+    derivatives: Mapping[str, float]
     plant: Plant
     state: Array
     inputs: Array
     warnings: tuple[Notice, ...] = ()
 
-    def slopes(self) -> Array:
-        """Of the results of `motion` here, shaped (result, state then input)."""
-        return differentiate(self.plant, self.state[None], self.inputs[None])[1][0].T
+    def slopes(self, by: Sequence[State | Input]) -> Array:
+        """Of the outputs of `motion` here, shaped (output, one of `by`)."""
+        return differentiate(self.plant, self.state[None], self.inputs[None], by)[1][0]
 
     def poles(self) -> np.ndarray:
-        return np.linalg.eigvals(self.slopes()[: eq.STATES, : eq.STATES])
+        return np.linalg.eigvals(self.slopes(list(State))[:STATES])
 
 
 def trim(model: Model, airspeed: float | None = None, rho: float = SEA_LEVEL_DENSITY) -> Trim:
@@ -128,32 +132,35 @@ def inputs_of(model: Model, level: Trim) -> tuple[str, ...]:
 
 
 def _attempt(model: Model, airspeed: float, rho: float) -> tuple[Trim | None, list[str]]:
-    """The balance, if there is one, and what is wrong with it."""
+    """The equilibrium, if there is one, and what is wrong with it."""
     lift_coefficient = lift_at_speed(model.aircraft, airspeed, rho)
     if lift_coefficient > LARGEST_LIFT_COEFFICIENT:
         return None, [f"it would need a lift coefficient of {lift_coefficient:.3g}, beyond the stall"]
     axes = axes_of(model)
     values = model.values | (_pitch_stand_in(model, lift_coefficient) if axes == "lateral" else {})
     plant = build_plant(model.aircraft, values, model.thrust)
-    balance = steady_flight(plant, airspeed, rho)
-    if balance is None:
+    equilibrium = steady_flight(plant, airspeed, rho)
+    if equilibrium is None:
         return None, ["no attitude and deflections balance its forces and moments"]
-    state, inputs = balance
-    _, alpha, beta = flow_of(state[None, :3])[0].tolist()
-    (phi, theta), (elevator, aileron, rudder) = state[eq.PHI : eq.PSI].tolist(), inputs[:3].tolist()
-    angles = (alpha, beta, phi, theta, elevator, aileron, rudder)
-    thrust, throttle = float(inputs[eq.THRUST]), None
+    state, inputs = equilibrium
+    outputs = differentiate(plant, state[None], inputs[None])[0][0]
+    angles = {name: float(outputs[Output[name]]) for name in ("alpha", "beta", *SURFACES)}
+    angles |= {"phi": float(state[State.phi]), "theta": float(state[State.theta])}
+    thrust, throttle = float(inputs[Input.thrust]), None
     causes = _broken_limits(model, angles)
-    if any(plant.thrust) and axes != "lateral":
-        throttle = throttle_for(plant, thrust, airspeed, rho)
+    if has_throttle(plant.drive) and axes != "lateral":
+        throttle = throttle_for(plant.drive, thrust, airspeed, rho)
         if throttle > 1:
-            most = max(propeller_thrust(plant, 1.0, airspeed, rho), 0.0)
+            most = max(thrust_of(plant.drive, 1.0, airspeed, rho), 0.0)
             causes.append(f"it needs {thrust:.3g} N of thrust and full throttle gives {most:.3g} N")
         else:
-            inputs[eq.THROTTLE] = throttle
-            inputs[eq.THRUST] -= propeller_thrust(plant, throttle, airspeed, rho)
-    warnings = _doubts(model, axes, alpha, thrust)
-    return Trim(airspeed, rho, *angles, throttle, thrust, axes, plant, state, inputs, warnings), causes
+            inputs[Input.throttle] = throttle
+            inputs[Input.thrust] -= thrust_of(plant.drive, throttle, airspeed, rho)
+    warnings = tuple(_warnings(model, axes, angles["alpha"], thrust))
+    flight: dict[str, Any] = {"airspeed": airspeed, "rho": rho, **angles, "throttle": throttle, "thrust": thrust}
+    return Trim(
+        **flight, axes=axes, derivatives=values, plant=plant, state=state, inputs=inputs, warnings=warnings
+    ), causes
 
 
 def _pitch_stand_in(model: Model, lift_coefficient: float) -> dict[str, float]:
@@ -163,16 +170,13 @@ def _pitch_stand_in(model: Model, lift_coefficient: float) -> dict[str, float]:
     return lift | {"Cm_0": 0.5 * alpha, "Cm_alpha": -0.5, "Cm_q": -5.0, "Cm_de": -0.5}
 
 
-def _broken_limits(model: Model, angles: tuple[float, ...]) -> list[str]:
-    travel = travel_of(model.aircraft.controls)
-    limits = (
-        ("angle of attack", angles[0], LARGEST_ALPHA),
-        ("sideslip", angles[1], _LARGEST_SLIP_OR_BANK),
-        ("bank", angles[2], _LARGEST_SLIP_OR_BANK),
-        ("elevator", angles[4], travel),
-        ("aileron", angles[5], travel),
-        ("rudder", angles[6], travel),
-    )
+def _broken_limits(model: Model, angles: Mapping[str, float]) -> list[str]:
+    limits = [
+        ("angle of attack", angles["alpha"], LARGEST_ALPHA),
+        ("sideslip", angles["beta"], _LARGEST_SLIP_OR_BANK),
+        ("bank", angles["phi"], _LARGEST_SLIP_OR_BANK),
+        *((surface, angles[surface], travel_of(model.aircraft.controls)) for surface in SURFACES),
+    ]
     return [
         f"it needs {math.degrees(value):.1f} deg of {name}, beyond the limit of {math.degrees(limit):.0f} deg"
         for name, value, limit in limits
@@ -180,17 +184,16 @@ def _broken_limits(model: Model, angles: tuple[float, ...]) -> list[str]:
     ]
 
 
-def _doubts(model: Model, axes: str, alpha: float, thrust: float) -> tuple[Notice, ...]:
+def _warnings(model: Model, axes: str, alpha: float, thrust: float) -> Iterator[Notice]:
     if axes == "lateral":
-        return (Notice("lateral-only", "The model has no longitudinal terms; a generic wing carries its weight."),)
-    doubts = []
+        yield Notice("lateral-only", "The model has no longitudinal terms; a generic wing carries its weight.")
+        return
     if thrust <= 1e-9 * model.aircraft.mass:
         message = "The model has no positive drag at this speed, so its throttle and phugoid damping mean nothing."
-        doubts.append(Notice("no-drag", message))
+        yield Notice("no-drag", message)
     if model.conditions and not model.conditions.alpha[0] <= alpha <= model.conditions.alpha[1]:
         low, high = np.degrees(model.conditions.alpha)
         message = (
             f"The trim is at {math.degrees(alpha):.1f} deg of alpha; the fit saw only {low:.1f} to {high:.1f} deg."
         )
-        doubts.append(Notice("extrapolated", message))
-    return tuple(doubts)
+        yield Notice("extrapolated", message)

@@ -14,6 +14,7 @@ from sysid.design.envelope import LIMIT_UNITS, TRAVEL, Prediction
 from sysid.design.planning import Design
 from sysid.design.precision import TARGET
 from sysid.design.waveforms import energy_spectrum
+from sysid.physics.actuators import gain
 from sysid.physics.modes import mode_name
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREEN, GREY, PALETTE, VERMILION, legend_above, panels
@@ -80,7 +81,10 @@ def _inputs(design: Design) -> Plot:
             t = start + maneuver.step * np.arange(-1, len(values) + 1).clip(0)
             (line,) = history.step(t, np.degrees(np.pad(values, 1)), where="post", label=maneuver.shape)
             start = t[-1] + design.plan.hold / 2
-            energy = energy_spectrum(values, maneuver.step, frequencies, design.model.servo.lag)
+            energy = (
+                energy_spectrum(values, maneuver.step, frequencies)
+                * gain(design.model.servo, surface, frequencies) ** 2
+            )
             faint = {"alpha": 0.7, "lw": 0.8} if maneuver.duration else {"lw": 1.6, "zorder": 3}
             spectrum.semilogx(frequencies, energy / energy.max(), color=line.get_color(), **faint)
         history.set(ylabel=f"{surface}, deg", xlabel="time, s")

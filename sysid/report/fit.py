@@ -2,25 +2,24 @@
 
 import numpy as np
 
-from sysid.aircraft.model import Model, density_of
+from sysid.aircraft.model import Model
 from sysid.aircraft.properties import inertia_of
 from sysid.aircraft.terms import KEY_DERIVATIVES, coefficient_of
 from sysid.common.problems import InputError
 from sysid.common.wording import Listing, with_error
-from sysid.identify.assessment.prediction import predicted_traces
-from sysid.identify.equation_error.estimation import COLLINEAR, LeastSquares, equation_error
+from sysid.identify.equation_error.estimation import LeastSquares
+from sysid.identify.equation_error.settings import SETTINGS
 from sysid.identify.estimate import Estimate
 from sysid.identify.result import FitResult, main_outputs
-from sysid.physics.linear import linearise
 from sysid.report.flights import flight_plot
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, ORANGE, legend_above, panels
-from sysid.report.traces import residual_plot, trace_plots
+from sysid.report.predictions import prediction_plots, residual_plot
 from sysid.summaries.design import modes_listing
 from sysid.summaries.fit import fit_summary
 
 _MOST_FLIGHTS = 6
-_DOUBTS = {
+_VERDICTS = {
     "not-converged": "The fit did not converge, so do not rely on this model.",
     "implausible-sign": "A derivative has an implausible sign, so check the set-up before using this model.",
     "weak-excitation": "These flights determine the model only in part.",
@@ -28,27 +27,26 @@ _DOUBTS = {
 
 
 def fit_page(result: FitResult, name: str = "MODEL") -> Page:
-    model, stages = result.model, result._stages
-    plain, regressions = equation_error(stages.task, stages.regression, stages.servo, model.thrust)
-    traces = result._traces or predicted_traces(model, stages.task.records, stages.task.spans)
+    model, (plain, regressions), linear = result.model, result.equation_error, result.linear
+    modes = f"The modes cannot be given. {linear}" if isinstance(linear, InputError) else modes_listing(linear)
     outputs = main_outputs(list(model.derivatives))
     sections = [
         Section("Derivatives", [*fit_summary(model), _key_plot(model, plain), _derivative_table(model, regressions)]),
-        Section("Modes", [_modes(model)]),
+        Section("Modes", [modes]),
         Section("Flights and wind", _flights(result)),
-        Section("Measured and predicted", trace_plots(traces, outputs)),
-        Section("Residuals", [residual_plot(traces, outputs)]),
+        Section("Measured and predicted", prediction_plots(result.predictions, outputs)),
+        Section("Residuals", [residual_plot(result.predictions, outputs)]),
         Section("Correlations", _correlations(model, regressions)),
         Section("Sensors and assumptions", _assumptions(result)),
     ]
-    doubts = [text for code, text in _DOUBTS.items() if any(warning.code == code for warning in model.warnings)]
-    verdict = " ".join([doubts[0] if doubts else "The flights determine the model well.", _precision(model)])
+    verdicts = [text for code, text in _VERDICTS.items() if any(warning.code == code for warning in model.warnings)]
+    verdict = " ".join([verdicts[0] if verdicts else "The flights determine the model well.", _precision(model)])
     steps = ["Act on the warnings below; each names its remedy."] * bool(model.warnings) + [
         f"Check the model on another flight: sysid validate {name} LOG",
         f"Plan the next flight test: sysid design-inputs {name}",
     ]
     return Page(
-        "Aerodynamic model", f"{model.aircraft.name}, {name}", verdict, not doubts, steps, model.warnings, sections
+        "Aerodynamic model", f"{model.aircraft.name}, {name}", verdict, not verdicts, steps, model.warnings, sections
     )
 
 
@@ -67,8 +65,7 @@ def _key_plot(model: Model, estimate: Estimate) -> Plot:
     names = _key_names(model)
     figure, (axes,) = panels(height=0.9 + 0.28 * len(names))
     values, errors = np.array([(model.derivatives[n].value, model.derivatives[n].std_error or 0) for n in names]).T
-    index = [estimate.names.index(name) for name in names]
-    plain, plain_errors = estimate.values[index], estimate.errors[index]
+    plain, plain_errors = np.array([(estimate.values[name], estimate.errors[name]) for name in names]).T
     method = "output error" if model.method == "output-error" else "model"
     rows, scale = np.arange(len(names)), 100 / np.abs(values)
     axes.errorbar(np.full(len(names), 100), rows - 0.15, xerr=2 * errors * scale, fmt="o", color=BLUE, label=method)
@@ -84,6 +81,9 @@ def _key_plot(model: Model, estimate: Estimate) -> Plot:
 def _derivative_table(model: Model, regressions: dict[str, LeastSquares]) -> Listing:
     rows = []
     for name, entry in model.derivatives.items():
+        if entry.fixed:
+            rows.append([name, with_error(entry.value, None), "fixed", "", "", "", ""])
+            continue
         fit = regressions[coefficient_of(name)]
         term = fit.terms[name]
         source = "baseline" if entry.shared else f"{100 * (entry.prior_weight or 0):.0f} %"
@@ -99,22 +99,10 @@ def _derivative_table(model: Model, regressions: dict[str, LeastSquares]) -> Lis
     return Listing(header, rows, title, numeric=range(1, len(header)))
 
 
-def _modes(model: Model) -> str | Listing:
-    try:
-        return modes_listing(linearise(model, rho=density_of(model)))
-    except InputError as error:
-        return f"The modes cannot be given. {error}"
-
-
 def _flights(result: FitResult) -> list[str | Plot]:
-    task, windows = result._stages.task, result.model.statistics["windows"]
-    parts: list[str | Plot] = []
-    for number, record in enumerate(task.records[:_MOST_FLIGHTS]):
-        own = [window for window, span in zip(windows, task.spans, strict=True) if span.record == number]
-        parts.append(flight_plot(record, own))
-    if len(task.records) > _MOST_FLIGHTS:
-        parts.append(f"The first {_MOST_FLIGHTS} of {len(task.records)} logs are shown.")
-    return parts
+    flights = result.flights
+    parts: list[str | Plot] = [flight_plot(log, windows) for log, windows in flights[:_MOST_FLIGHTS]]
+    return parts + [f"The first {_MOST_FLIGHTS} of {len(flights)} logs are shown."] * (len(flights) > _MOST_FLIGHTS)
 
 
 def _correlations(model: Model, regressions: dict[str, LeastSquares]) -> list[str | Plot]:
@@ -128,21 +116,21 @@ def _correlations(model: Model, regressions: dict[str, LeastSquares]) -> list[st
     axes.grid(False)
     figure.colorbar(image, label="correlation", shrink=0.7)
     pairs = [f"{a} and {b} ({r:.2f})" for fit in regressions.values() for a, b, r in fit.collinear]
-    text = f"Regressors correlated beyond {COLLINEAR}: {', '.join(pairs) or 'none'}."
+    text = f"Regressors correlated beyond {SETTINGS.collinear}: {', '.join(pairs) or 'none'}."
     return [
-        Plot(figure, "Correlations between the derivatives' errors. The doubt in airspeed moves many together."),
+        Plot(figure, "Correlations between the derivatives' errors. The airspeed's error moves many together."),
         text,
     ]
 
 
 def _assumptions(result: FitResult) -> list[str | Listing]:
     aircraft, rows = result.model.aircraft, []
-    for record in result._stages.task.records:
-        found, air = record.consistency, record.air
+    for log, _ in result.flights:
+        found, air = log.consistency, log.air
         rows.append(
             [
-                record.flight.name,
-                with_error(air.pitot_scale, air.airspeed_error) if record.has_pitot else "no pitot",
+                log.flight.name,
+                with_error(air.pitot_scale, air.airspeed_error) if log.has_pitot else "no pitot",
                 ", ".join(f"{bias:z.2f}" for bias in np.degrees(found.gyro_bias)),
                 ", ".join(f"{bias:z.2f}" for bias in found.accelerometer_bias),
                 f"{1000 * found.attitude_skew:z.0f}",

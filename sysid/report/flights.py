@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from sysid.aircraft.statistics import WindowUse
 from sysid.common.signals import SURFACES
 from sysid.common.smoothing import smoothed
-from sysid.identify.data.preparation import Record
+from sysid.identify.data.preparation import PreparedLog
 from sysid.report.page import Plot
 from sysid.report.plots import BLUE, GREEN, GREY, VERMILION, legend_above, panels, shade
 
 _POINTS = 20_000
 
 
-def flight_plot(record: Record, windows: Sequence[dict]) -> Plot:
-    flight = record.flight
+def flight_plot(log: PreparedLog, windows: Sequence[WindowUse]) -> Plot:
+    flight = log.flight
     rows = np.arange(len(flight.t))[:: len(flight.t) // _POINTS + 1]
     origin = flight.t[0] if flight.t[0] > 1e6 else 0.0
     t, has_wind = flight.t[rows] - origin, "wind_n" in flight
@@ -28,7 +29,7 @@ def flight_plot(record: Record, windows: Sequence[dict]) -> Plot:
             controls.plot(t, np.degrees(flight[surface][rows]), label=surface, linewidth=0.7)
     controls.set_ylabel("command, deg", fontsize=8)
     for used, colour, label in ((True, GREEN, "window"), (False, VERMILION, "set aside")):
-        spans = [(w["start"] - origin, w["end"] - origin) for w in windows if w["used"] == used]
+        spans = [(w.start - origin, w.end - origin) for w in windows if w.used == used]
         shade(speed, spans, colour, label)
         shade(controls, spans, colour)
     legend_above(controls)
@@ -46,14 +47,14 @@ def flight_plot(record: Record, windows: Sequence[dict]) -> Plot:
             axes[4].plot(t, smoothed(flight[signal], 3 / flight.dt)[rows], label=label)
         axes[4].set_ylabel("wind, m/s", fontsize=8)
         legend_above(axes[4])
-        caption += _track(figure.add_subplot(grid[:, 1]), record, rows)
+        caption += _track(figure.add_subplot(grid[:, 1]), log, rows)
     return Plot(figure, caption)
 
 
-def _track(axes: Axes, record: Record, rows: np.ndarray) -> str:
-    flight = record.flight
+def _track(axes: Axes, log: PreparedLog, rows: np.ndarray) -> str:
+    flight = log.flight
     north, east = np.nancumsum(flight.stack("vn", "ve") * flight.dt, axis=0)[rows].T
-    wind = flight.stack("wind_n", "wind_e")[record.cruising].mean(axis=0)
+    wind = flight.stack("wind_n", "wind_e")[log.cruising].mean(axis=0)
     speed = float(np.hypot(*wind))
     axes.plot(east, north, color=GREY, linewidth=0.8)
     tip = 0.5 + 0.15 * wind[::-1] / max(speed, 1e-9)

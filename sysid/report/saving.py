@@ -21,7 +21,19 @@ _PAGES = {
 def save_report(result: object, path: PathLike, *, model_names: Sequence[str] = ()) -> None:
     """Write the report of a result as one HTML page, whole or not at all.
 
-    `model_names` are what the page calls the model of `fit`, `fit_shedding` or `validate`, or the two of `compare`.
+    Parameters
+    ----------
+    result
+        Of any call whose command writes a report.
+    path
+        The page's file.
+    model_names
+        What the page calls the model of `fit`, `fit_shedding` or `validate`, or the two of `compare`.
+
+    Examples
+    --------
+    >>> comparison = sysid.compare(sysid.load_model("clean.json"), sysid.load_model("iced.json"))
+    >>> sysid.save_report(comparison, "ice.html", model_names=["clean", "iced"])
     """
     if (kind := type(result).__name__) not in _PAGES:
         raise TypeError(f"a {kind} has no report")

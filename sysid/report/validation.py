@@ -3,7 +3,7 @@
 from sysid.common.wording import listed
 from sysid.identify.assessment.validation import GOOD_R2, Validation
 from sysid.report.page import Page, Section
-from sysid.report.traces import residual_plot, trace_plots
+from sysid.report.predictions import prediction_plots, residual_plot
 from sysid.summaries.validation import validation_listing, validation_verdict
 
 
@@ -23,9 +23,9 @@ def validation_page(result: Validation, model_name: str = "the model") -> Page:
     )
     sections = [
         Section("Agreement", [explanation, validation_listing(result)]),
-        Section("Measured and predicted", trace_plots(result._traces, list(result.outputs))),
-        Section("Residuals", [residual_plot(result._traces, list(result.outputs))]),
+        Section("Measured and predicted", prediction_plots(result.predictions, list(result.outputs))),
+        Section("Residuals", [residual_plot(result.predictions, list(result.outputs))]),
     ]
-    logs = list(dict.fromkeys(trace.log for trace in result._traces))
+    logs = list(dict.fromkeys(one.log for one in result.predictions))
     subject = f"{result.aircraft}, {model_name} on {listed(logs, 4)}"
     return Page("Validation", subject, validation_verdict(result), result.good, steps, result.warnings, sections)

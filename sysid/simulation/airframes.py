@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft.aircraft import Aircraft, Controls, Inertia, Propulsion
-from sysid.aircraft.model import Model, Servo, model_from_values
+from sysid.aircraft.aircraft import Aircraft, Controls, Inertia
+from sysid.aircraft.model import Model, model_from_values
+from sysid.aircraft.propulsion import Propulsion
+from sysid.aircraft.servo import Servo
 from sysid.common.constants import GRAVITY, SEA_LEVEL_DENSITY
 from sysid.common.problems import InputError
 from sysid.physics.linear import linearise

@@ -14,7 +14,7 @@ from sysid.common.problems import InputError
 from sysid.design.envelope import check_plan
 from sysid.design.plan import Plan, Run, plan_from
 from sysid.flight.flight import DEFAULT_RATE
-from sysid.physics.equations import propeller_thrust
+from sysid.physics.propulsion import thrust_of
 from sysid.physics.trim import LARGEST_ALPHA, Trim, default_airspeed, inputs_of, trim
 from sysid.simulation.autopilot import design_autopilot
 from sysid.simulation.history import Weather, on_autopilot, on_inputs
@@ -48,16 +48,61 @@ def simulate(
     rate: float | None = None,
     seed: int = 0,
 ) -> Simulation:
-    """Fly `model` from level trim, heading north, in one of three ways.
+    """Fly a model from level trim, heading north: on a plan, on given inputs, or else on a cruise.
 
-    - A `plan`, its file, or some of its runs, on a racetrack at their own speeds: open loop, or on top of the
-      autopilot's feedback with `closed_loop`. A whole plan must keep its limits, unless `ignore_limits`.
-    - `inputs` alone, a table file or its columns, with no autopilot and, unless `sensors` are given, no sensor errors.
-    - Neither: a cruise of turns, climbs and changes of speed around `airspeed`; straight and level without `turns`.
+    Parameters
+    ----------
+    model
+        The aircraft to fly.
+    plan
+        A plan, its file, or some of its runs, flown on a racetrack at their own speeds.
+    inputs
+        Offsets from trim, as a table file or its columns. They are flown with no autopilot and, unless `sensors` are
+        given, no sensor errors.
+    airspeed
+        True, in m/s. By default that of the fit.
+    duration
+        In seconds. By default as long as the plan, the inputs or the icing need.
+    turns
+        Whether a cruise has turns, climbs and changes of speed, or is straight and level.
+    closed_loop
+        Play the plan on top of the autopilot's feedback.
+    ignore_limits
+        Fly a whole plan even if it breaks its own limits.
+    wind
+        The air's velocity north, east and down, in m/s.
+    turbulence
+        The vertical RMS gust in m/s.
+    rho
+        The air's density in kg/m³.
+    iced
+        The model that the derivatives move towards.
+    icing
+        How they do, as for `--icing`. By default all the way, throughout.
+    sensors
+        The sensors' errors.
+    rate
+        Of the samples, in Hz. By default 40, or one that meets every row of `inputs`.
+    seed
+        Of the route, the gusts and the noise.
 
-    `wind` is the air's velocity north, east and down, and `turbulence` the vertical RMS gust, in m/s. With `iced`, the
-    derivatives move towards it as `icing` says, by default all the way throughout. `rate` is 40 Hz, or one that meets
-    every row of `inputs`. Raises `InputError` if the model cannot fly this.
+    Returns
+    -------
+    Simulation
+        The `flight` as its sensors saw it, and the `truth`.
+
+    Raises
+    ------
+    InputError
+        If the model cannot fly this.
+
+    Examples
+    --------
+    >>> model = sysid.load_model("clean.json")
+    >>> doublet = {"t": [0, 1, 1.5, 2, 5], "elevator": [0, 0.05, -0.05, 0, 0]}
+    >>> flown = sysid.simulate(model, inputs=doublet, airspeed=18)
+    >>> bool(flown.truth["q"].min() < -0.1)
+    True
     """
     ice, runs = _icing(model, iced, icing), _runs(plan, model, ignore_limits)
     given = None if inputs is None else inputs_from(inputs)
@@ -111,7 +156,7 @@ def _route_of(runs: list[Run], model: Model, level: Trim, shortest: float) -> Ro
 
 def _cruise_range(level: Trim, worst: Model) -> tuple[list[float], float]:
     """Speeds that can be trimmed with all the ice on, and a climb rate within the thrust and the drag."""
-    speeds, spare = [level.airspeed], 0.08 * level.plant.mass * GRAVITY
+    speeds, spare = [level.airspeed], 0.08 * level.plant.body.mass * GRAVITY
     for speed in (0.88 * level.airspeed, 1.12 * level.airspeed):
         try:
             other = trim(worst, speed, level.rho)
@@ -120,8 +165,8 @@ def _cruise_range(level: Trim, worst: Model) -> tuple[list[float], float]:
         if other.alpha < 0.6 * LARGEST_ALPHA and (other.throttle or 0.0) < 0.9:
             speeds.append(speed)
             if other.throttle is not None:
-                spare = min(spare, propeller_thrust(other.plant, 1.0, speed, level.rho) - other.thrust)
-    return speeds, 0.6 * max(min(spare, level.thrust), 0.0) / (level.plant.mass * GRAVITY) * level.airspeed
+                spare = min(spare, thrust_of(other.plant.drive, 1.0, speed, level.rho) - other.thrust)
+    return speeds, 0.6 * max(min(spare, level.thrust), 0.0) / (level.plant.body.mass * GRAVITY) * level.airspeed
 
 
 def _icing(model: Model, iced: Model | None, icing: Icing | str | None) -> Icing:

@@ -10,16 +10,18 @@ from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
 from sysid.common.constants import FRAME
 from sysid.common.problems import InputError, Notice
+from sysid.common.signals import CONTROLS, RATES
 from sysid.flight.flight import Mark, Steps
-from sysid.physics.equations import propeller_thrust
-from sysid.physics.plant import plant_with_ice
-from sysid.physics.response import INPUT_NAMES, driven_inputs, longest_step
+from sysid.physics.actuators import actuators_of, at_rest
+from sysid.physics.plant import change_by_ice, with_derivatives
+from sysid.physics.response import driven_inputs, longest_step
 from sysid.physics.trim import LARGEST_ALPHA, Trim, surfaces_of
+from sysid.physics.vectors import Input, columns
 from sysid.simulation.autopilot import ABORT_ATTITUDE, Autopilot, no_autopilot
 from sysid.simulation.ice import Icing
 from sysid.simulation.inputs import Inputs
 from sysid.simulation.route import Route
-from sysid.simulation.stepping import COLUMNS, TICK, TICKS_PER_FRAME, Drive, Surroundings, fly
+from sysid.simulation.stepping import KEPT, TICK, TICKS_PER_FRAME, Controls, Surroundings, fly
 from sysid.simulation.turbulence import dryden_gusts
 
 # Metres above the ground at the start, which sets the scales of the gusts.
@@ -60,11 +62,9 @@ def on_autopilot(
     frames = FRAME * np.arange((t.size - 1) // TICKS_PER_FRAME + 1, dtype=float)
     speeds = np.interp(t, *np.array(route.points).T[:2])
     substeps = _substeps(level, t, speeds.max() / level.airspeed)
-    drive = Drive(model.servo.delay, model.servo.lag, substeps, np.zeros((0, 5)))
-    signals, given = _integrate(model, level, t, speeds, weather, drive, pilot)
+    signals, given = _integrate(model, level, t, speeds, weather, substeps, pilot, np.zeros((0, 0)))
     commands = {
-        name: Steps(frames, given[: frames.size, INPUT_NAMES.index(name)].copy(), 0.0)
-        for name in controls_of(model, level)
+        name: Steps(frames, given[CONTROLS.index(name), : frames.size], 0.0) for name in controls_of(model, level)
     }
     marks, warnings = marks_of(route, pilot, duration)
     return History(t, signals, commands, marks, (*level.warnings, *warnings, *_beyond_the_model(t, signals)))
@@ -77,10 +77,10 @@ def on_inputs(model: Model, level: Trim, inputs: Inputs, duration: float, weathe
     given = driven_inputs(level, model.servo, inputs.t - inputs.t[0], inputs.offsets, halves)
     t = t + inputs.t[0]
     speeds = np.full(t.size, level.airspeed)
-    signals, _ = _integrate(model, level, t, speeds, weather, Drive(0.0, 0.0, substeps, given), no_autopilot())
+    signals, _ = _integrate(model, level, t, speeds, weather, substeps, no_autopilot(), given)
     commands = {}
     for name in controls_of(model, level):
-        values = level.inputs[INPUT_NAMES.index(name)] + inputs.offsets.get(name, np.zeros(inputs.t.size))
+        values = level.inputs[Input[name]] + inputs.offsets.get(name, np.zeros(inputs.t.size))
         commands[name] = Steps(inputs.t, np.clip(values, 0, 1) if name == "throttle" else values, 0.0)
     return History(t, signals, commands, (), (*inputs.warnings, *level.warnings, *_beyond_the_model(t, signals)))
 
@@ -110,25 +110,25 @@ def controls_of(model: Model, level: Trim) -> tuple[str, ...]:
 
 
 def _integrate(
-    model: Model, level: Trim, t: Array, speeds: Array, weather: Weather, drive: Drive, pilot: Autopilot
+    model: Model, level: Trim, t: Array, speeds: Array, weather: Weather, substeps: int, pilot: Autopilot, given: Array
 ) -> tuple[dict[str, Array], Array]:
     """The true signals at the ticks `t`, and the autopilot's commands."""
     severity = weather.icing.at(t)
-    # The trim's plant is the blend at the first severity, followed by whatever stands in for a missing axis.
-    change = plant_with_ice(model, weather.iced)[1]
-    change = np.pad(change, (0, level.plant.values.size - change.size))
-    plant = level.plant._replace(values=level.plant.values - severity[0] * change)
-    gusts = dryden_gusts(np.cumsum(speeds) * TICK, weather.turbulence, _HEIGHT, plant.span, weather.rng)
-    surroundings = Surroundings(np.array(weather.wind, float), gusts, severity, change)
-    record, commands = fly(plant, level.state, level.inputs, surroundings, drive, pilot)
-    signals = dict(zip(COLUMNS, record.T, strict=True))
-    if (lost := ~(np.abs(record[:, :3]).max(axis=1) < _RUNAWAY_RATE)).any():
+    # The trim is that of the blend at the first severity.
+    ice = dict.fromkeys(level.derivatives, 0.0) | change_by_ice(model, weather.iced)
+    plant = with_derivatives(level.plant, {name: level.derivatives[name] - severity[0] * ice[name] for name in ice})
+    gusts = dryden_gusts(np.cumsum(speeds) * TICK, weather.turbulence, _HEIGHT, model.aircraft.span, weather.rng)
+    air = Surroundings(np.array(weather.wind, float), gusts, severity, np.array(list(ice.values())))
+    controls = Controls(
+        actuators_of(model.servo), at_rest(level.inputs[columns(Input, CONTROLS)], 0.0), substeps, given
+    )
+    kept, commands = fly(plant, level.state, level.inputs, air, controls, pilot)
+    signals = {name: table[:, i] for names, table in zip(KEPT, kept, strict=True) for i, name in enumerate(names)}
+    if (lost := ~(np.max([np.abs(signals[name]) for name in RATES], axis=0) < _RUNAWAY_RATE)).any():
         raise InputError(
             f"The motion runs away after {t[lost.argmax()] - t[0]:.1f} s. The model is unstable or the inputs are too "
             "large: check its modes with 'sysid design-inputs', and that the inputs are in radians."
         )
-    # The uncompiled function takes whole arrays.
-    signals["thrust"] += propeller_thrust.py_func(plant, signals["throttle"], signals["airspeed"], level.rho)  # type: ignore[attr-defined]
     sunk = TICK * (np.cumsum(signals["vd"]) - (signals["vd"] + signals["vd"][0]) / 2)
     return signals | {"height": _HEIGHT - sunk, "severity": severity}, commands
 

@@ -8,7 +8,7 @@ import numpy as np
 from sysid.aircraft.model import Derivative, Model
 from sysid.common.arrays import Array
 from sysid.common.problems import InputError
-from sysid.physics.plant import plant_with_ice
+from sysid.physics.plant import change_by_ice
 
 HIGHEST_SEVERITY = 3.0
 # Melody's encounters as Luo and Ai give them (Aerospace 12, 779): seconds in cloud, severity halfway and at the end.
@@ -76,8 +76,6 @@ class Icing:
 
 def blended(clean: Model, iced: Model, severity: float) -> Model:
     """The model at one severity, with the clean one's aircraft, servos and thrust."""
-    plant, change = plant_with_ice(clean, iced)
-    names = dict.fromkeys(iced.derivatives) | dict.fromkeys(clean.derivatives)
-    values = (plant.values + severity * change).tolist()
-    derivatives = {name: Derivative(value=value) for name, value in zip(names, values, strict=True)}
+    values, changes = clean.values, change_by_ice(clean, iced)
+    derivatives = {name: Derivative(value=values.get(name, 0.0) + severity * changes[name]) for name in changes}
     return clean.model_copy(update={"derivatives": derivatives, "covariance": None})

@@ -12,7 +12,7 @@ from sysid.common.files import PathLike, replacing
 from sysid.common.problems import Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, UNITS, VELOCITIES
 from sysid.flight.flight import Flight, Origin, Steps
-from sysid.physics.actuators import deflection
+from sysid.physics.actuators import lagged
 from sysid.simulation.history import History
 
 _DRIFT_TIME = 5.0
@@ -123,7 +123,7 @@ def _measured(
         """A Gauss-Markov process is white noise through a first-order lag."""
         white = streams[name].normal(0, error, t.size)
         white[1:] /= math.sqrt(math.tanh((t[1] - t[0]) / (2 * _DRIFT_TIME)))
-        return truth[name] + deflection(t, white, 0.0, _DRIFT_TIME, t)
+        return truth[name] + lagged(t, white, _DRIFT_TIME, start=white[0])
 
     signals = {name: noisy(name, sensors.gyro_noise, sensors.gyro_bias) for name in RATES}
     signals |= {n: noisy(n, sensors.accelerometer_noise, sensors.accelerometer_bias) for n in ACCELERATIONS}

@@ -1,4 +1,4 @@
-"""The compiled loop: autopilot, servos, air and ice around the equations of motion."""
+"""The compiled loop: autopilot, actuators, air and ice around the equations of motion."""
 
 import math
 from typing import NamedTuple
@@ -8,24 +8,27 @@ import numpy as np
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
 from sysid.common.constants import FRAME
-from sysid.common.signals import ANGLES, RATES, WINDS
-from sysid.physics import equations as eq
-from sysid.physics.equations import motion
+from sysid.common.signals import ANGLES, CONTROLS, RATES, WINDS
+from sysid.physics.actuators import follow
 from sysid.physics.integration import runge_kutta_step
-from sysid.physics.plant import Plant
-from sysid.physics.response import INPUT_NAMES, RESULT_NAMES
-from sysid.simulation.autopilot import SEEN, Autopilot, steer
+from sysid.physics.plant import Plant, motion
+from sysid.physics.response import DRIVEN, SENSED_OUTPUTS
+from sysid.physics.rigid_body import attitude_of, in_body_axes
+from sysid.physics.vectors import INPUTS, OUTPUTS, Input, Output, State, columns
+from sysid.simulation.autopilot import SEEN, Autopilot, Seen, see, steer
 
 TICK = 0.005
 TICKS_PER_FRAME = round(FRAME / TICK)
-COLUMNS = (*RATES, *ANGLES, *RESULT_NAMES, *INPUT_NAMES, "rho", *WINDS)
-_WIDTH, _SEEN = len(COLUMNS), len(SEEN)
+# The names of what is kept at each tick: of the state, the inputs and the outputs.
+KEPT = ((*RATES, *ANGLES), (*CONTROLS, "rho", *WINDS), (*SENSED_OUTPUTS, "thrust"))
+_STATES, _INPUTS, _OUTPUTS = (np.array(columns(*pair)) for pair in zip((State, Input, Output), KEPT, strict=True))
+_CONTROLS, _AIR = np.array(columns(Input, CONTROLS)), np.array(columns(Input, (*WINDS, "gust_p", "gust_q", "gust_r")))
 # An autopilot has no vanes. It knows the wind only as its mean over about this many seconds.
 _WIND_MEMORY = 3.0
 
 
 class Surroundings(NamedTuple):
-    """`gusts` and `severity` have a row for each tick; `change` is that of the plant's values at severity 1."""
+    """`gusts` and `severity` have a row for each tick; `change` is that of the derivatives at severity 1."""
 
     wind: Array
     gusts: Array
@@ -33,107 +36,92 @@ class Surroundings(NamedTuple):
     change: Array
 
 
-class Drive(NamedTuple):
-    """The servos, and the `substeps` of a tick. `given`, unless empty, is five inputs at every half substep."""
+class Controls(NamedTuple):
+    """The actuators, and the `substeps` of a tick. Without an autopilot, `given` is `DRIVEN` at each half substep."""
 
-    delay: float
-    lag: float
+    actuators: np.ndarray
+    states: np.ndarray
     substeps: int
     given: Array
 
 
 @compiled
 def fly(
-    plant: Plant, start: Array, trimmed: Array, air: Surroundings, drive: Drive, pilot: Autopilot
-) -> tuple[Array, Array]:
-    """`COLUMNS` at each tick and the autopilot's commands at each frame, from the calm-air state `start`."""
-    ticks, frames, dt = air.severity.size, pilot.run.size, TICK / drive.substeps
-    record, commands, servos = np.empty((ticks, _WIDTH)), np.empty((frames, 5)), np.empty((frames + 1, 3))
-    x, clean, known_wind = start.copy(), plant.values.copy(), np.empty(3)
-    inputs, work, seen = np.empty((3, eq.INPUTS)), np.empty((5, eq.RESULTS)), np.empty(_SEEN)
-    for i in range(eq.INPUTS):
+    plant: Plant, start: Array, trimmed: Array, air: Surroundings, controls: Controls, pilot: Autopilot
+) -> tuple[tuple[Array, Array, Array], Array]:
+    """`KEPT` at each tick, and a row of the autopilot's commands for each control, from the calm-air state `start`."""
+    ticks, frames, dt = air.severity.size, pilot.run.size, TICK / controls.substeps
+    kept = np.empty((ticks, _STATES.size)), np.empty((ticks, _INPUTS.size)), np.empty((ticks, _OUTPUTS.size))
+    edges, commands = FRAME * np.arange(frames), np.empty((_CONTROLS.size, frames))
+    x, clean, command, known_wind = start.copy(), plant.aero.values.copy(), trimmed.copy(), np.empty(3)
+    inputs, work, seen = np.empty((3, INPUTS)), np.empty((5, OUTPUTS)), np.empty(SEEN)
+    for i in range(INPUTS):
         inputs[0, i] = inputs[1, i] = inputs[2, i] = trimmed[i]
-    command = trimmed[:5].copy()
-    _blow(air, 0, 0.0, x[eq.PSI], inputs[0])
-    _carry_along(x, inputs[0])
+    # It starts trimmed in the moving air.
+    _blow(air, 0, 0.0, x[State.psi], inputs[0])
     for i in range(3):
-        servos[0, i], known_wind[i] = trimmed[i], inputs[0, eq.WIND_N + i]
+        known_wind[i] = inputs[0, _AIR[i]]
+    u, v, w = in_body_axes(attitude_of(x), known_wind[0], known_wind[1], known_wind[2])
+    x[State.u], x[State.v], x[State.w] = x[State.u] + u, x[State.v] + v, x[State.w] + w
 
     for tick in range(ticks):
         for i in range(clean.size):
-            plant.values[i] = clean[i] + air.severity[tick] * air.change[i]
+            plant.aero.values[i] = clean[i] + air.severity[tick] * air.change[i]
         frame = tick // TICKS_PER_FRAME
         if tick % TICKS_PER_FRAME == 0 and frame < frames:
-            _blow(air, tick, 0.0, x[eq.PSI], inputs[0])
+            _blow(air, tick, 0.0, x[State.psi], inputs[0])
             look(plant, x, inputs[0], known_wind, work[0], seen)
-            steer(pilot, plant, trimmed[eq.RHO], frame, seen, command)
-            remains = math.exp(-FRAME / drive.lag) if drive.lag > 0 else 0.0
-            for i in range(5):
-                commands[frame, i] = command[i]
-            for i in range(3):
-                servos[frame + 1, i] = command[i] + (servos[frame, i] - command[i]) * remains
-        for substep in range(drive.substeps):
+            steer(pilot, plant, frame, seen, command)
+            _take(command, _CONTROLS, commands[:, frame])
+        for substep in range(controls.substeps):
             for stage in range(3):
-                share = (substep + stage / 2) / drive.substeps
-                _blow(air, tick, share, x[eq.PSI] + dt * stage / 2 * x[eq.R], inputs[stage])
+                share = (substep + stage / 2) / controls.substeps
                 if frames:
                     # Both ends are moved inside the step, so that a jump at either belongs to one step only.
                     now = (tick + share) * TICK + (1 - stage) * 1e-9
-                    _follow(commands, servos, now - drive.delay, drive.lag, inputs[stage])
-                    inputs[stage, eq.THROTTLE], inputs[stage, eq.THRUST] = command[3], command[4]
+                    for i, control in enumerate(_CONTROLS):
+                        inputs[stage, control] = follow(
+                            controls.actuators[i], controls.states[i], edges, commands[i], now
+                        )
+                    inputs[stage, Input.thrust] = command[Input.thrust]
                 else:
-                    for i in range(5):
-                        inputs[stage, i] = drive.given[2 * (tick * drive.substeps + substep) + stage, i]
+                    for i, driven in enumerate(DRIVEN):
+                        inputs[stage, driven] = controls.given[2 * (tick * controls.substeps + substep) + stage, i]
+                _blow(air, tick, share, x[State.psi] + dt * stage / 2 * x[State.r], inputs[stage])
             if substep == 0:
-                for i in range(6):
-                    record[tick, i] = x[eq.P + i]
+                _take(x, _STATES, kept[0][tick])
+                _take(inputs[0], _INPUTS, kept[1][tick])
             runge_kutta_step(plant, x, inputs, dt, work)
             if substep == 0:
-                for i in range(9):
-                    record[tick, 6 + i], record[tick, 15 + i] = work[0, eq.AX + i], inputs[0, i]
-    return record, commands
+                _take(work[0], _OUTPUTS, kept[2][tick])
+    return kept, commands
 
 
 @compiled
-def look(plant: Plant, x: Array, inputs: Array, known_wind: Array, results: Array, seen: Array) -> None:
+def look(plant: Plant, x: Array, inputs: Array, known_wind: Array, out: Array, seen: Array) -> None:
     """Fill `seen`, with the flow angles that `known_wind` implies. That wind is updated, and left in `inputs`."""
-    motion(plant, x, inputs, results)
-    seen[0], seen[8] = results[eq.AIRSPEED], -results[eq.VD]
-    seen[2], seen[3], seen[5], seen[6] = x[eq.Q], x[eq.THETA], x[eq.P], x[eq.R]
-    seen[7] = math.atan2(math.sin(x[eq.PHI]), math.cos(x[eq.PHI]))
+    motion(plant, x, inputs, out)
+    see(x, out, seen)
     for i in range(3):
-        known_wind[i] += (inputs[eq.WIND_N + i] - known_wind[i]) * FRAME / _WIND_MEMORY
-        inputs[eq.WIND_N + i] = known_wind[i]
-    motion(plant, x, inputs, results)
-    seen[1], seen[4] = results[eq.ALPHA], results[eq.BETA]
+        known_wind[i] += (inputs[_AIR[i]] - known_wind[i]) * FRAME / _WIND_MEMORY
+        inputs[_AIR[i]] = known_wind[i]
+    motion(plant, x, inputs, out)
+    seen[Seen.alpha], seen[Seen.beta] = out[Output.alpha], out[Output.beta]
 
 
 @compiled
 def _blow(air: Surroundings, tick: int, share: float, heading: float, inputs: Array) -> None:
     """The air's motion, `share` of the way to the next tick. Gusts lie along and across the heading."""
     following = min(tick + 1, len(air.gusts) - 1)
-    for i in range(6):
-        inputs[eq.WIND_N + i] = air.gusts[tick, i] + share * (air.gusts[following, i] - air.gusts[tick, i])
-    ahead, across, sin, cos = inputs[eq.WIND_N], inputs[eq.WIND_E], math.sin(heading), math.cos(heading)
-    inputs[eq.WIND_N] = air.wind[0] + cos * ahead - sin * across
-    inputs[eq.WIND_E] = air.wind[1] + sin * ahead + cos * across
-    inputs[eq.WIND_D] += air.wind[2]
+    for i, column in enumerate(_AIR):
+        inputs[column] = air.gusts[tick, i] + share * (air.gusts[following, i] - air.gusts[tick, i])
+    ahead, across, sin, cos = inputs[Input.wind_n], inputs[Input.wind_e], math.sin(heading), math.cos(heading)
+    inputs[Input.wind_n] = air.wind[0] + cos * ahead - sin * across
+    inputs[Input.wind_e] = air.wind[1] + sin * ahead + cos * across
+    inputs[Input.wind_d] += air.wind[2]
 
 
 @compiled
-def _carry_along(x: Array, inputs: Array) -> None:
-    """Add the wind to the velocity of a state that heads north, so that it starts trimmed in the moving air."""
-    north, east, down = inputs[eq.WIND_N], inputs[eq.WIND_E], inputs[eq.WIND_D]
-    below = math.sin(x[eq.THETA]) * north + math.cos(x[eq.THETA]) * down
-    x[eq.U] += math.cos(x[eq.THETA]) * north - math.sin(x[eq.THETA]) * down
-    x[eq.V] += math.cos(x[eq.PHI]) * east + math.sin(x[eq.PHI]) * below
-    x[eq.W] += math.cos(x[eq.PHI]) * below - math.sin(x[eq.PHI]) * east
-
-
-@compiled
-def _follow(commands: Array, servos: Array, time: float, lag: float, inputs: Array) -> None:
-    """The deflections that the commands up to `time` have caused. `servos` holds them at the start of each frame."""
-    frame = int(max(time, 0.0) / FRAME)
-    remains = 1.0 if time < 0 else math.exp(-(time - frame * FRAME) / lag) if lag > 0 else 0.0
-    for i in range(3):
-        inputs[i] = commands[frame, i] + (servos[frame, i] - commands[frame, i]) * remains
+def _take(vector: Array, places: np.ndarray, row: Array) -> None:
+    for i, place in enumerate(places):
+        row[i] = vector[place]

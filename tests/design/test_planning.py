@@ -82,8 +82,8 @@ def test_variants_keep_the_trim_and_follow_the_error_bars():
     variants, _ = draw_variants(model, level, 100)
     for variant in variants[:4]:
         assert np.abs(respond(variant, model.servo, np.zeros(1), {}, 2.0)["q"]).max() < 1e-6
-    row = level.plant.terms[list(model.values).index("Cl_beta")]
-    drawn = [v.plant.values[(v.plant.terms == row).all(axis=1)].sum() for v in variants]
+
+    drawn = [v.derivatives["Cl_beta"] for v in variants]
     assert np.std(drawn) / abs(model.values["Cl_beta"]) == pytest.approx(0.2, rel=0.25)
 
 

@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sysid.aircraft.servo import Servo
 from sysid.common.constants import FRAME
 from sysid.design import waveforms
 from sysid.design.waveforms import AIM, LEVELS, energy_spectrum, step_for
-from sysid.physics.actuators import deflection
+from sysid.physics.actuators import gain, lagged
 
 X = np.linspace(0.01, 4, 2000)
 
@@ -21,10 +22,12 @@ def test_a_doublets_spectrum_has_its_closed_form():
 
 def test_the_spectrum_after_a_servo_is_that_of_the_simulated_deflection():
     t, levels = np.arange(0, 20, 0.001), np.array(LEVELS["3211"], float)
-    moved = deflection(0.2 * np.arange(9), np.pad(levels, 1), 0.05, 0.08, t)
+    moved = lagged(t, np.pad(levels, 1)[np.minimum(np.arange(t.size) // 200, 8)], 0.08, 0.05)
     frequencies = 2 * np.pi * np.fft.rfftfreq(len(t), 0.001)[1:100]
     expected = np.abs(0.001 * np.fft.rfft(moved)[1:100]) ** 2
-    assert energy_spectrum(levels, 0.2, frequencies, 0.08) == pytest.approx(expected, abs=1e-4)
+    assert energy_spectrum(levels, 0.2, frequencies) * gain(
+        Servo(lag=0.08), "elevator", frequencies
+    ) ** 2 == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_aims_are_the_peaks_and_the_middle_of_the_broad_band():
@@ -36,14 +39,14 @@ def test_the_aims_are_the_peaks_and_the_middle_of_the_broad_band():
 
 @given(st.sampled_from(list(LEVELS)), st.floats(0.3, 20), st.floats(0, 0.3))
 def test_steps_are_whole_frames_and_stay_on_the_mode(shape, frequency, lag):
-    step = step_for(shape, frequency, lag)
+    step = step_for(shape, frequency, Servo(lag=lag), "elevator")
     assert step / FRAME == pytest.approx(round(step / FRAME))
     assert 0.85 <= step * frequency / AIM[shape] <= 1.2
 
 
 def test_a_slow_servo_shortens_the_step():
-    assert step_for("doublet", 2.3, 0.0) == 1.0
-    assert step_for("doublet", 2.3, 0.2) < 0.95
+    assert step_for("doublet", 2.3, Servo(lag=0.0), "elevator") == 1.0
+    assert step_for("doublet", 2.3, Servo(lag=0.2), "elevator") < 0.95
 
 
 def test_a_sweep_covers_its_band_and_leaves_little_bank():

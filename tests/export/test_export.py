@@ -7,12 +7,14 @@ import pytest
 from airframes import conventional, manned, wing
 from scipy.io import loadmat
 
-from sysid.aircraft.model import ThrustCurve, model_from_values
+from sysid.aircraft.model import model_from_values
 from sysid.aircraft.properties import travel_of
+from sysid.aircraft.propulsion import ThrustCurve
 from sysid.aircraft.terms import FACTORS
 from sysid.common.constants import FOOT
-from sysid.physics import equations as eq
 from sysid.physics.linear import linearise
+from sysid.physics.plant import motion
+from sysid.physics.vectors import OUTPUTS, STATES
 from sysid.simulation.campaign import campaign
 from sysid.simulation.sensors import Sensors
 
@@ -50,11 +52,11 @@ def test_every_term_and_a_fitted_thrust_curve_give_jsbsim_our_accelerations():
             theirs.fdm[f"ic/{name}"] = value
         theirs.command([0.3, -0.25, 0.2, 0.7])
         theirs.fdm.run_ic()
-        state = theirs.read()[: eq.STATES]
+        state = theirs.read()[:STATES]
         rates = [FOOT * theirs.fdm[f"accelerations/{axis}dot-ft_sec2"] for axis in "uvw"]
         rates += [theirs.fdm[f"accelerations/{axis}dot-rad_sec2"] for axis in "pqr"]
-    ours, inputs = np.empty(eq.RESULTS), np.array([0.3, -0.25, 0.2, 0.7, 0, theirs.level.rho, *[0] * 6])
-    eq.motion(theirs.level.plant, state, inputs, ours)
+    ours, inputs = np.empty(OUTPUTS), np.array([0.3, -0.25, 0.2, 0.7, 0, theirs.level.rho, *[0] * 12])
+    motion(theirs.level.plant, state, inputs, ours)
     assert rates == pytest.approx(ours[:6], abs=0.005)
 
 

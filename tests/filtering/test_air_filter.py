@@ -9,7 +9,8 @@ from sysid.aircraft.model import model_from_values
 from sysid.common.problems import InputError
 from sysid.filtering import air_filter, states, steps
 from sysid.filtering.air_data_smoother import with_aided_air_data
-from sysid.filtering.unscented import SIGMA_ALPHA, transform
+from sysid.filtering.unscented import UNSCENTED, transform
+from sysid.physics.vectors import Input
 
 
 def test_the_smoother_finds_the_flow_angles_in_gusts():
@@ -32,24 +33,24 @@ def test_the_smoother_names_what_it_lacks():
 
 
 def test_the_unscented_transform_equals_filterpys():
-    beliefs, work = states.beliefs_of(FRAME.clean, FRAME.iced, 0.03), air_filter.new_workspace()
+    system, work = states.system_of(FRAME.clean, FRAME.iced, 0.03), air_filter.new_workspace()
     step = steps.Averager(FRAME.clean, 40).extend(steps.samples_of(flown().flight))[300]
-    x, P, noise = np.empty(states.STATES), np.empty((states.STATES, states.STATES)), np.empty(states.NOISES)
-    air_filter.restart(beliefs, step, x, P, noise, work)
-    air_filter.prepare(beliefs, step, x, noise, 0.1, work)
-    mixing = np.eye(states.STATES) + 0.1 * np.random.default_rng(0).normal(size=P.shape)
+    air_filter.initialise(system, step, kf := air_filter.new_filter(), work)
+    x, P = kf.x.copy(), kf.P.copy()
+    air_filter.time_update(system, step, kf, 0.1, 0.1, work)
+    mixing = np.eye(states.FILTER_STATES) + 0.1 * np.random.default_rng(0).normal(size=P.shape)
     P = np.sqrt(P) @ mixing @ mixing.T @ np.sqrt(P) / 9
 
     def measured(point):
-        air_filter.measure(beliefs, step, point.copy(), work, y := np.empty(steps.MEASURED))
+        air_filter.predict_measurements(system, step, point.copy(), work, y := np.empty(steps.MEASUREMENTS))
         return y
 
-    points = MerweScaledSigmaPoints(states.STATES, SIGMA_ALPHA, 2.0, 0.0)
+    points = MerweScaledSigmaPoints(states.FILTER_STATES, UNSCENTED.alpha, UNSCENTED.beta, 0.0)
     sigmas = points.sigma_points(x, P)
     images = np.array([measured(point) for point in sigmas])
     mean, covariance = unscented_transform(images, points.Wm, points.Wc)
     work.R[:], work.innovation[:] = 0.0, -measured(x)
-    transform(beliefs, step, x, P, work)
+    transform(system, step, x, P, work)
 
     np.testing.assert_allclose(-work.innovation, mean, atol=1e-3)
     np.testing.assert_allclose(np.diag(work.H @ P @ work.H.T) + work.R, np.diag(covariance), rtol=1e-3)
@@ -63,5 +64,12 @@ def test_a_step_holds_the_exact_mean_pitch_acceleration_at_any_rate(rate):
     averager = steps.Averager(FRAME.clean, rate)
     rows = averager.extend({"t": t, "q": t**2, **still})
     assert len(rows) == math.floor((t[-1] + 1e-9) / averager.duration)
-    expected = 2 * (rows[:, steps.TIME] - averager.duration / 2)
-    np.testing.assert_allclose(rows[:, steps.FIRST_MEASUREMENT + steps.Q_DOT], expected)
+    expected = 2 * (rows["t"] - averager.duration / 2)
+    np.testing.assert_allclose(rows["measured"][:, steps.Measurement.q_dot], expected)
+
+
+def test_reverse_thrust_reaches_the_filter():
+    t = np.arange(80) / 40
+    still = dict.fromkeys(("ax", "az", "q", "theta", "elevator", "psi", "vn", "ve", "vd"), 0 * t)
+    rows = steps.Averager(FRAME.clean, 40).extend({"t": t, "throttle": 0 * t - 0.3, **still})
+    np.testing.assert_allclose(rows["inputs"][:, Input.throttle], -0.3)

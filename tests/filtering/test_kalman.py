@@ -6,7 +6,7 @@ from filterpy.kalman import KalmanFilter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sysid.filtering.kalman import integrate, predict, relax, smooth, update
+from sysid.filtering.kalman import predict, predict_diagonal, predict_ramp, smooth, update
 
 
 def random_covariance(rng, n):
@@ -42,7 +42,7 @@ def test_integrating_a_rate_is_the_prediction_with_that_transition():
     x, P, F = np.array([1.0, 2.0, 3.0]), random_covariance(np.random.default_rng(0), 3), np.eye(3)
     F[0, 2] = 0.5
     expected = F @ P @ F.T
-    integrate(x, P, 0, 2, 0.5)
+    predict_ramp(x, P, 0, 2, 0.5)
     np.testing.assert_allclose(x, [2.5, 2.0, 3.0])
     np.testing.assert_allclose(P, expected)
 
@@ -58,7 +58,7 @@ def test_the_smoother_equals_filterpys():
     decay, noise, H = np.array([0.9, 1.0]), np.array([0.2, 0.01]), np.array([[1.0, 1.0]])
     x, P, means, covariances = np.zeros(2), np.eye(2), np.empty((steps, 2)), np.empty((steps, 2, 2))
     for k in range(steps):
-        relax(x, P, decay, noise)
+        predict_diagonal(x, P, decay, noise)
         update(x, P, H, rng.normal(size=1) - H @ x, np.ones(1), np.empty(1), math.inf)
         means[k], covariances[k] = x, P
     peer = KalmanFilter(2, 1)

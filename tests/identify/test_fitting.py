@@ -13,7 +13,7 @@ from sysid.common.problems import InputError
 from sysid.flight.maneuvers.finding import find_maneuvers
 from sysid.identify.assessment.comparison import compare
 from sysid.identify.fitting import fit
-from sysid.physics.plant import thrust_curve
+from sysid.physics.propulsion import drive_of
 from sysid.simulation.sensors import Sensors
 
 
@@ -132,7 +132,8 @@ def test_without_a_thrust_model_a_curve_is_fitted():
     assert np.median(errors(result.model, frame.clean)[0]) < 4
     throttle, powers = np.median(flights[0]["throttle"]), frame.airspeed ** np.arange(3)
     found, true = (
-        powers @ c.linear + throttle * powers @ c.quadratic for c in (result.model.thrust, thrust_curve(frame.aircraft))
+        powers @ c.linear + throttle * powers @ c.quadratic
+        for c in (result.model.thrust, drive_of(frame.aircraft.propulsion))
     )
     assert found == pytest.approx(true, rel=0.2)
     assert errors(result.model, frame.clean, ["CD_0"])[1][0] < 3

@@ -1,24 +1,17 @@
-"""The numerical routines of a fit, against dense linear algebra, finite differences and statsmodels."""
+"""The numerical routines of a fit, against dense linear algebra and statsmodels."""
 
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from airframes import wing
 from hypothesis import given
 from hypothesis import strategies as st
 
 from sysid.common.problems import InputError
 from sysid.filtering import whitening
-from sysid.identify.data.preparation import prepare
-from sysid.identify.data.windows import choose_spans
-from sysid.identify.equation_error.coefficients import with_terms
 from sysid.identify.equation_error.estimation import least_squares
 from sysid.identify.equation_error.regression import Equation
 from sysid.identify.equation_error.selection import chosen_terms
-from sysid.identify.output_error.cutting import cut_window
-from sysid.identify.output_error.simulation import compared, fly_window, linearise_window
-from sysid.identify.priors import correlation_time, posterior
-from sysid.physics.plant import plant_of
+from sysid.identify.gaussian import correlation_time, posterior
 
 
 def random_system(seed, samples=7, outputs=2, n=3):
@@ -63,32 +56,11 @@ def test_the_smoother_gives_the_score_of_each_variance(seed):
     assert np.sum(L * (N @ L), axis=1).ravel() == pytest.approx(np.diag(reach.T @ precision @ reach), abs=1e-7)
 
 
-@pytest.mark.parametrize("surface", ["elevator", "aileron"])
-def test_sensitivities_match_finite_differences(wing_flight, surface):
-    model = wing(1).clean
-    record = prepare(wing_flight, model.aircraft, lateral=True, thrust_known=True)
-    window = cut_window(record, choose_spans([record], [surface])[0])
-    airframe, count = with_terms(plant_of(model), list(model.derivatives)), window.unknowns
-    point = np.r_[window.first_guess(), list(model.values.values()), 0.03, 0.04, 0.0, 0.01, 0.0, 0.005, 0.0]
-
-    def outputs(unknowns):
-        return fly_window(window, airframe, unknowns[count:], unknowns[:count])
-
-    found = compared(linearise_window(window, outputs(point), point[count:], point[:count]).sensitivity)
-    scale = np.maximum(np.std(outputs(point).outputs, axis=0), 0.02)
-    timing = [*range(14, count), *range(len(point) - 7, len(point) - 4)]
-    for column in range(len(point)):
-        step = (4e-3 if column in timing else 1e-5) * np.eye(len(point))[column]
-        expected = compared(outputs(point + step).outputs - outputs(point - step).outputs) / (2 * step[column])
-        miss = np.linalg.norm((found[:, :, column] - expected) / scale)
-        assert miss <= 0.2 * np.linalg.norm(expected / scale) + 1e-6, column
-
-
 def test_least_squares_agrees_with_statsmodels_on_the_raw_regressors():
     rng = np.random.default_rng(0)
     X = np.column_stack([np.ones(400), rng.normal(0.05, 0.02, 400), rng.normal(0, 0.003, 400)])
     z = X @ [0.02, -0.5, -9.0] + np.convolve(rng.normal(0, 0.002, 400), np.ones(5), "same")
-    found = least_squares(Equation(z, X, X), ["Cm_0", "Cm_alpha", "Cm_q"], lags=10)
+    found = least_squares(Equation(("Cm_0", "Cm_alpha", "Cm_q"), z, X, X), lags=10)
     peer = sm.OLS(z, X).fit(cov_type="HAC", cov_kwds={"maxlags": 10, "use_correction": True}, use_t=True)
     terms = found.terms.values()
     assert [t.value for t in terms] == pytest.approx(peer.params)
@@ -103,7 +75,7 @@ def test_inseparable_regressors_are_reported_and_the_rest_solved():
     beta, aileron = rng.normal(0, 0.05, (2, 300))
     X = np.column_stack([np.ones(300), beta, aileron, 0.5 * aileron])
     z = X @ [0, 0.06, -0.01, -0.05] + rng.normal(0, 1e-5, 300)
-    found = least_squares(Equation(z, X, X), ["Cn_0", "Cn_beta", "Cn_da", "Cn_dr"], lags=5)
+    found = least_squares(Equation(("Cn_0", "Cn_beta", "Cn_da", "Cn_dr"), z, X, X), lags=5)
     assert found.rank == 3
     assert found.collinear == (("Cn_da", "Cn_dr", pytest.approx(1.0)),)
     assert found.terms["Cn_beta"].value == pytest.approx(0.06, rel=1e-3)

@@ -5,7 +5,8 @@ from airframes import airframe, conventional, wing
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sysid.aircraft.model import Servo, model_from_values
+from sysid.aircraft.model import model_from_values
+from sysid.aircraft.servo import Servo
 from sysid.common.constants import GRAVITY
 from sysid.common.problems import InputError
 from sysid.physics.linear import linearise

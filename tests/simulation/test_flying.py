@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from airframes import airframe, campaign_flight, conventional, cruise_flight, manned, wing
 
-from sysid.aircraft.model import Servo, model_from_values
+from sysid.aircraft.model import model_from_values
+from sysid.aircraft.servo import Servo
 from sysid.common.constants import GRAVITY
 from sysid.common.problems import InputError
 from sysid.design.plan import PlannedManeuver, Run
-from sysid.physics.actuators import deflection
+from sysid.physics.actuators import positions
 from sysid.physics.response import respond
 from sysid.physics.rotations import rotation_matrix, to_body, to_earth
 from sysid.physics.trim import trim
@@ -67,7 +68,7 @@ def test_the_truth_obeys_kinematics_and_the_servos():
     np.testing.assert_allclose(np.arctan2(air[:, 2], air[:, 0]), truth["alpha"], atol=1e-9)
     for name in ("elevator", "aileron", "rudder"):
         steps, servo = simulation.flight.commands[name], frame.clean.servo
-        moved = deflection(steps.t, steps.values, servo.delay, servo.lag, t)
+        moved = positions(servo, {"elevator": (steps.t, steps.values)}, t)["elevator"]
         np.testing.assert_allclose(moved[100:], truth[name][100:], atol=1e-5)
 
 

@@ -30,7 +30,27 @@ def check_flight_name(path: PathLike) -> None:
 
 
 def save_flight(flight: Flight, path: PathLike) -> None:
-    """Write a flight as `.h5` or `.csv`, whole or not at all. `load_flight` reads either back."""
+    """Write a flight, whole or not at all. `load_flight` reads it back.
+
+    Parameters
+    ----------
+    flight
+        From `load_flight`, `ingest` or `simulate`.
+    path
+        Ending in `.h5` or `.csv`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> aircraft = sysid.load_aircraft("logs/aircraft.toml")
+    >>> sysid.save_flight(sysid.load_flight("logs/clean/ardupilot.BIN", aircraft), "flight.h5")
+    >>> "elevator" in sysid.load_flight("flight.h5", aircraft)
+    True
+    """
     check_flight_name(path)
     with replacing(path) as partial:
         _WRITERS[Path(path).suffix.lower()](flight, partial)

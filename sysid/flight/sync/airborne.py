@@ -70,7 +70,7 @@ def _follow(
         if flying:
             if fastest > _UNDER_WAY:
                 cruise += (fastest - cruise) * (min(dt / 30, 1.0) if cruise > 0 else 1.0)
-            above = abs(height[k] - field_height) if math.isfinite(height[k] - field_height) else abs(climbed)
+            above = abs(climbed if math.isnan(height[k] - field_height) else height[k] - field_height)
             level = abs(down) < 0.5 and bank < _BANKED / 2
             rolling = stood and level and above < _CLEAR_OF_GROUND and fastest < 0.8 * cruise
             rolling_for = rolling_for + dt if rolling else 0.0

@@ -78,7 +78,31 @@ class AircraftDraft:
 
 
 def draft_aircraft(log: PathLike | None = None) -> AircraftDraft:
-    """No log tells mass, span or area, so they stay comments, and the file is refused until they are filled in."""
+    """Write the text of an aircraft file, filled in from a log as far as the log goes.
+
+    No log tells mass, span or area, so they stay comments, and the file is refused until they are filled in.
+
+    Parameters
+    ----------
+    log
+        A log of any format. Without one the file is blank.
+
+    Returns
+    -------
+    AircraftDraft
+        The `text`, what was `found`, and what is left `to_do`.
+
+    Raises
+    ------
+    InputError
+        If the log cannot be read.
+
+    Examples
+    --------
+    >>> draft = sysid.draft_aircraft("logs/clean/ardupilot.BIN")
+    >>> "elevon" in draft.text
+    True
+    """
     recording = _with_second_imu(log) if log is not None else None
     mounting = _mounting(recording) if recording else None
     found: list[str] = []

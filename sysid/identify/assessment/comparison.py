@@ -1,4 +1,4 @@
-"""What changed between two models, and whether the change is more than their doubt."""
+"""What changed between two models, and whether the change is more than their uncertainty."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -47,7 +47,27 @@ class Comparison:
 
 
 def compare(first: Model, second: Model) -> Comparison:
-    """The errors are taken as independent, which overstates the doubt where both share a pitot's scale."""
+    """Say which derivatives differ between two models by more than their uncertainty.
+
+    The errors are taken as independent, which overstates the uncertainty where both share a pitot's scale.
+
+    Parameters
+    ----------
+    first
+        Such as the clean model.
+    second
+        Such as the iced one.
+
+    Returns
+    -------
+    Comparison
+        Each derivative's change, and the names of those that `changed`.
+
+    Examples
+    --------
+    >>> "CD_0" in sysid.compare(sysid.load_model("clean.json"), sysid.load_model("iced.json")).changed
+    True
+    """
     coefficients = [{coefficient_of(name) for name in model.derivatives} for model in (first, second)]
     common, absent = coefficients[0] & coefficients[1], Derivative(value=0.0, std_error=0.0)
     changes = {

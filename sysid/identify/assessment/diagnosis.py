@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
 from sysid.aircraft.handbook import typical_derivatives
 from sysid.aircraft.properties import inertia_of
 from sysid.aircraft.terms import CONTROL_POWER, KEY_WITH_RUDDER, SIGNS, SURFACE_OF, axis_of, coefficient_of, term_of
@@ -32,33 +30,34 @@ def assumptions(task: Task, names: Sequence[str]) -> Iterator[Notice]:
             "which the standard errors leave out; the modes and predictions are not affected. Measure it and add "
             "[inertia].",
         )
-    if task.aircraft.propulsion is None and not all(r.has_thrust for r in task.records) and "CD_0" in names:
+    if task.aircraft.propulsion is None and not all(log.has_thrust for log in task.logs) and "CD_0" in names:
         origin = "fitted along with the drag" if task.fit_thrust else "taken from the baseline"
         yield Notice(
             "no-thrust-model",
             f"There is no thrust model, so a thrust curve was {origin}. The CD derivatives depend on it; the others "
             "hardly do. Add [propulsion], or fly climbs and idle glides at several speeds.",
         )
-    if blind := [record.flight.name for record in task.records if not record.has_pitot]:
+    if blind := [log.flight.name for log in task.logs if not log.has_pitot]:
         yield Notice(
             "no-pitot",
             f"There is no airspeed sensor in {listed(blind)}, so airspeed comes from the ground velocity and a wind "
-            f"estimated in the turns. Its doubt of {100 * task.airspeed_error():.1f} % counts about twice in every "
-            "derivative, and is in the standard errors. Fly full circles in calm air, or fit a pitot.",
+            f"estimated in the turns. Its uncertainty of {100 * task.airspeed_error():.1f} % counts about twice in "
+            "every derivative, and is in the standard errors. Fly full circles in calm air, or fit a pitot.",
         )
 
 
 def findings(task: Task, estimate: Estimate, names: Sequence[str]) -> Iterator[Notice]:
-    """Doubts about the derivatives `names`."""
-    value, error = estimate.by_name, dict(zip(estimate.names, estimate.errors, strict=True))
-    prior_weight = dict(zip(estimate.names, estimate.prior_weight, strict=True))
+    """Warnings about the derivatives `names`, but for those that the user fixed."""
+    value, error, table = estimate.values, estimate.errors, estimate.parameters
+    prior_weight = table.named(estimate.prior_weight)
     moved = [surface for surface, power in CONTROL_POWER.items() if power in names]
-    untested = [surface for surface in moved if not any(surface in span.surfaces for span in task.spans)]
+    untested = [surface for surface in moved if not any(surface in window.surfaces for window in task.windows)]
     weak = [
         name
         for name in KEY_WITH_RUDDER
         if name in names
         and name not in estimate.shared
+        and table[name].free
         and (error[name] > _WEAK_ERROR * abs(value[name]) or prior_weight[name] > _WEAK_PRIOR)
     ]
     if untested or weak:
@@ -71,26 +70,26 @@ def findings(task: Task, estimate: Estimate, names: Sequence[str]) -> Iterator[N
             f"CL_alpha is {value['CL_alpha']:.3g}, and a wing of this shape has about {usual_slope:.2g}. "
             "Check the mass, span and area in the aircraft file, and the airspeed.",
         )
-    for i, name in enumerate(estimate.names):
-        if name in names and name in SIGNS:
-            bounded = min(value[name] - task.prior.lower[i], task.prior.upper[i] - value[name]) < 1e-9
+    for name in names:
+        if name in SIGNS and table[name].free:
+            bounded = min(value[name] - table[name].lower, table[name].upper - value[name]) < 1e-9
             if bounded or value[name] * SIGNS[name] < 0:
                 yield _implausible(name, value[name], error[name], bounded)
 
 
 def set_aside(task: Task, reasons: Mapping[int, str]) -> Notice:
-    """`reasons` is keyed by the index of each span that was not used."""
+    """`reasons` is keyed by the index of each window that was not used."""
     named = []
     for index, reason in sorted(reasons.items()):
-        span, flight = task.spans[index], task.records[task.spans[index].record].flight
-        named.append(f"the {span.label} at {flight.t[span.first]:.1f} s in {flight.name} ({reason})")
+        window = task.windows[index]
+        named.append(f"the {window.label} at {window.t[0]:.1f} s in {task.logs[window.log].flight.name} ({reason})")
     remedy = "Look there for a stall, a bump or a change of mode, and fly it again."
     return Notice("set-aside", f"Set aside: {listed(named)}. {remedy}")
 
 
 def collinearity(pairs: Sequence[tuple[str, str, float]], estimate: Estimate) -> Iterator[Notice]:
     """Roll rate follows the aileron in any flight, so only pairs of controls, or doubtful pairs, are named."""
-    relative = dict(zip(estimate.names, estimate.errors / np.maximum(np.abs(estimate.values), 1e-12), strict=True))
+    relative = {name: error / max(abs(estimate.values[name]), 1e-12) for name, error in estimate.errors.items()}
     found = {}
     for first, second, correlation in pairs:
         terms = term_of(first), term_of(second)

@@ -1,7 +1,9 @@
 """Free-run prediction of a window from its commands, and how close it comes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,37 +12,34 @@ from sysid.aircraft.model import Model
 from sysid.aircraft.terms import axis_of
 from sysid.common.arrays import Array
 from sysid.common.threads import in_parallel
-from sysid.identify.data.preparation import Record
-from sysid.identify.data.windows import Span
-from sysid.identify.equation_error.coefficients import with_terms
+from sysid.identify.data.preparation import PreparedLog
+from sysid.identify.data.windows import MEASURED, Window
 from sysid.identify.output_error import noise
-from sysid.identify.output_error.cutting import cut_window
-from sysid.identify.output_error.simulation import (
-    OFFSET,
-    OUTPUTS,
-    SENSOR,
-    SHORTEST_LAG,
-    Window,
-    compared,
-    fly_window,
-    linearise_window,
-)
-from sysid.identify.output_error.window_fit import inverse
-from sysid.physics.plant import Plant, build_plant
+from sysid.identify.output_error.sensitivities import small_changes
+from sysid.identify.output_error.simulation import OFFSETS, Response, compared, log_parameters, simulate_window
+from sysid.physics.plant import Plant, plant_of
 
-# The least that counts as motion in each output; airspeed as a share.
-_STILLNESS = np.array([0.02, 0.02, 0.02, 0.03, 0.03, 0.3, 0.3, 0.3, 0.03, 0.01, 0.01])
-_ITERATIONS, _HALVINGS, _LAGS = 8, 5, 20
+
+class Settings(NamedTuple):
+    # The least that counts as motion in each of `MEASURED`, in SI units; airspeed as a share.
+    stillness: tuple[float, ...] = (0.02, 0.02, 0.02, 0.03, 0.03, 0.3, 0.3, 0.3, 0.03, 0.01, 0.01)
+    motion_share: float = 0.25  # of an output's standard deviation, which counts as its error too
+    prior_weight: float = 2.0  # rows are far from independent, so the priors count several times
+    offset_freedom: float = 5.0  # times a fit's: another day's trim may differ
+    tolerance: float = 0.005  # of the cost: a smaller gain ends the search
+    most_runs: int = 12
+    lags: int = 20  # of the residuals' autocorrelation, which is a second
+
+
+SETTINGS = Settings()
 
 
 @dataclass(frozen=True)
-class Trace:
-    """A window as measured and as predicted, a column for each of `OUTPUTS`."""
+class WindowPrediction:
+    """A window of the log with this name, and what was `predicted` of its `measured`."""
 
     log: str
-    label: str
-    t: Array
-    measured: Array
+    window: Window
     predicted: Array
 
 
@@ -55,70 +54,58 @@ class Agreement:
     whiteness: float
 
 
-def trace_of(record: Record, span: Span, measured: Array, predicted: Array) -> Trace:
-    return Trace(record.flight.name, span.label, record.flight.t[span.rows], measured, predicted)
-
-
-def predicted_traces(model: Model, records: Sequence[Record], spans: Sequence[Span]) -> list[Trace]:
-    """Each span as the model predicts it. An axis that the model lacks is flown by the handbook's."""
+def predict(model: Model, logs: Sequence[PreparedLog], windows: Sequence[Window]) -> list[WindowPrediction]:
+    """Each window as the model predicts it. An axis that the model lacks is flown by the handbook's."""
     axes, typical = set(map(axis_of, model.derivatives)), handbook_model(model.aircraft, rudder=True).values
     values = model.values | {name: value for name, value in typical.items() if axis_of(name) not in axes}
-    airframe = with_terms(build_plant(model.aircraft, {}, model.thrust), list(values))
 
-    def predicted(span: Span) -> Trace:
-        record = records[span.record]
-        window = cut_window(record, span)
-        sensors = [record.consistency.accelerometer_skew * (sensor == "accelerometer_skew") for sensor in SENSOR]
-        shared = np.r_[list(values.values()), model.servo.delay, max(model.servo.lag, SHORTEST_LAG / 8), sensors]
-        return trace_of(record, span, window.measured, free_run(window, airframe, shared))
+    def predicted(window: Window) -> WindowPrediction:
+        log = logs[window.log]
+        sensors = {row.name: row.start for row in log_parameters(window.log, log.consistency.accelerometer_skew)}
+        return free_run(log.flight.name, window, plant_of(model), values | model.servo.values | sensors)
 
-    return in_parallel(predicted, spans)
+    return in_parallel(predicted, windows)
 
 
-def free_run(window: Window, airframe: Plant, shared: Array, start: Array | None = None) -> Array:
-    """The outputs, with only the initial state (which holds the steady wind) and the trim offsets fitted."""
-    window = window.with_fixed_edges()
-    guess, count = window.first_guess(), window.unknowns
-    own = guess if start is None else start[:count]
-    known = np.isfinite(window.measured)
-    size = _STILLNESS * np.where(np.array(OUTPUTS) == "airspeed", window.airspeed, 1)
-    scale = np.hypot(size, 0.25 * _spread(window.measured))
-    spread = noise.own_spread(window, noise.FIRST_GUESS)[0]
-    spread[OFFSET] *= 5
+def free_run(log: str, window: Window, airframe: Plant, values: Mapping[str, float]) -> WindowPrediction:
+    """Only the initial state, which holds the steady wind, and the trim offsets are fitted, from `values` if there."""
+    from scipy.optimize import least_squares
 
-    def misfit(own: Array, outputs: Array) -> Array:
-        # Rows are far from independent, so the priors count several times.
-        return np.r_[
-            compared(np.where(known, window.measured - outputs, 0) / scale).ravel(), 2 * (guess - own) / spread
-        ]
+    window, known = window.with_fixed_edges(), np.isfinite(window.measured)
+    table, sources = noise.window_parameters(window)
+    std = noise.prior_std(table, sources, noise.FIRST_GUESS) / SETTINGS.prior_weight
+    std[table.positions(OFFSETS)] *= SETTINGS.offset_freedom
+    stillness = SETTINGS.stillness * np.where(np.array(MEASURED) == "airspeed", window.airspeed, 1)
+    motion = np.ma.masked_invalid(window.measured).std(axis=0).filled(0)
+    weight, start = known / np.hypot(stillness, SETTINGS.motion_share * motion), table.starting_at(values).start
 
-    with np.errstate(all="ignore"):
-        response = fly_window(window, airframe, shared, own)
-        for _ in range(_ITERATIONS):
-            residual = misfit(own, response.outputs)
-            if not np.isfinite(residual).all():
-                break
-            slopes = linearise_window(window, response, shared, own).sensitivity[:, :, :count]
-            J = np.vstack([compared(slopes * (known / scale)[:, :, None]).reshape(-1, count), np.diag(2 / spread)])
-            step = np.nan_to_num(inverse(np.nan_to_num(J.T @ J)) @ (J.T @ residual))
-            if step @ (J.T @ residual) < 0.005 * (residual @ residual):
-                break
-            for halving in range(_HALVINGS):
-                trial = fly_window(window, airframe, shared, own + step / 2**halving)
-                if np.sum(misfit(own + step / 2**halving, trial.outputs) ** 2) < residual @ residual:
-                    own, response = own + step / 2**halving, trial
-                    break
-            else:
-                break
-    return response.outputs
+    # The unknowns are the steps from the start, in the priors' standard deviations.
+    @lru_cache(maxsize=2)
+    def flown(*steps: float) -> Response:
+        return simulate_window(window, airframe, {**values, **table.named(start + std * steps)})
+
+    def misfit(steps: Array) -> Array:
+        errors = compared(np.where(known, flown(*steps).sensed - window.measured, 0) * weight)
+        return np.r_[errors.ravel(), steps + (start - table.prior_mean) / std]
+
+    def slopes(steps: Array) -> Array:
+        sensitivity = small_changes(window, flown(*steps), table.names).sensitivity * weight[:, :, None]
+        return np.nan_to_num(np.vstack([compared(sensitivity).reshape(-1, len(std)) * std, np.eye(len(std))]))
+
+    steps = np.zeros(len(std))
+    if np.all(np.abs(misfit(steps)) < 1e12):
+        steps = least_squares(
+            misfit, steps, slopes, ftol=SETTINGS.tolerance, x_scale=10.0, max_nfev=SETTINGS.most_runs
+        ).x
+    return WindowPrediction(log, window, flown(*steps).sensed)
 
 
-def agreement(traces: Sequence[Trace], outputs: Sequence[str] = OUTPUTS) -> dict[str, Agreement]:
-    """Over all the traces, for each of these outputs that was measured."""
+def agreement(predictions: Sequence[WindowPrediction], outputs: Sequence[str] = MEASURED) -> dict[str, Agreement]:
+    """Over all the windows, for each of these outputs that was measured."""
     found = {}
     for output in outputs:
-        column = OUTPUTS.index(output)
-        pairs = [np.array([t.measured[:, column], t.predicted[:, column]]) for t in traces]
+        column = MEASURED.index(output)
+        pairs = [np.array([one.window.measured[:, column], one.predicted[:, column]]) for one in predictions]
         pairs = [pair[:, np.isfinite(pair[0])] for pair in pairs]
         pairs = [pair - pair[0].mean() for pair in pairs if pair.size]
         if not pairs:
@@ -132,15 +119,7 @@ def agreement(traces: Sequence[Trace], outputs: Sequence[str] = OUTPUTS) -> dict
     return found
 
 
-def autocorrelation(pieces: Sequence[Array], lags: int = _LAGS) -> Array:
-    """Pooled over separate pieces of one signal, from lag 0."""
-    sums = np.array(
-        [sum(piece[lag:] @ piece[: max(len(piece) - lag, 0)] for piece in pieces) for lag in range(lags + 1)]
-    )
+def autocorrelation(parts: Sequence[Array], lags: int = SETTINGS.lags) -> Array:
+    """Pooled over separate parts of one signal, from lag 0."""
+    sums = np.array([sum(part[lag:] @ part[: max(len(part) - lag, 0)] for part in parts) for lag in range(lags + 1)])
     return sums / max(sums[0], 1e-300)
-
-
-def _spread(measured: Array) -> Array:
-    return np.array(
-        [np.std(column[np.isfinite(column)]) if np.isfinite(column).any() else 0.0 for column in measured.T]
-    )

@@ -12,9 +12,9 @@ from sysid.aircraft.terms import AXES, CONTROL_POWER, axis_of
 from sysid.common.problems import InputError, Notice
 from sysid.fleet.running import Outcome, Workers, as_dicts, run_each
 from sysid.flight.flight import Flight
-from sysid.identify.assessment.prediction import Agreement, Trace, agreement, predicted_traces
-from sysid.identify.data.loading import Logs, distinct_warnings, fingerprint, gather, sources_of
-from sysid.identify.data.windows import choose_spans, moving_surfaces
+from sysid.identify.assessment.prediction import Agreement, WindowPrediction, agreement, predict
+from sysid.identify.data.loading import Logs, distinct_warnings, fingerprint, load_logs, sources_of
+from sysid.identify.data.window_choice import choose_windows, moving_surfaces
 
 GOOD_R2 = 0.8
 _OUTPUTS_OF = {
@@ -35,7 +35,7 @@ class Validation:
     outputs: dict[str, Agreement]
     tested: tuple[str, ...]
     warnings: tuple[Notice, ...]
-    _traces: tuple[Trace, ...] = field(repr=False)
+    predictions: tuple[WindowPrediction, ...] = field(repr=False)
     logs: tuple[Outcome[Path | Flight, "Validation"], ...] = ()
 
     @property
@@ -48,7 +48,10 @@ class Validation:
             "outputs": {output: asdict(found) for output, found in self.outputs.items()},
             "tested": list(self.tested),
             "good": self.good,
-            "windows": [{"log": t.log, "input": t.label, "start": t.t[0], "end": t.t[-1]} for t in self._traces],
+            "windows": [
+                {"log": one.log, "input": one.window.label, "start": one.window.t[0], "end": one.window.t[-1]}
+                for one in self.predictions
+            ],
             "logs": as_dicts(self.logs, lambda part: {"outputs": part.to_dict()["outputs"]}),
             "warnings": [asdict(warning) for warning in self.warnings],
         }
@@ -63,12 +66,40 @@ def validate(
     scheduler: str | None = None,
     progress: Callable[[], None] = lambda: None,
 ) -> Validation:
-    """Fly the model through each manoeuvre from the commands alone.
+    """Fly a model through each manoeuvre of other flights, from the commands alone.
 
-    Only the initial state, which holds the steady wind, and the trim offsets are fitted. `aircraft` replaces the
-    model's own copy, for a flight with another mass or installation. The logs are shared among `jobs` processes,
-    or sent to the Dask cluster at `scheduler`, and `progress` is called after each. A log that cannot be used does not
-    stop the rest; `InputError` is raised if none can.
+    Only the initial state, which holds the steady wind, and the trim offsets are fitted.
+
+    Parameters
+    ----------
+    model
+        The model to judge.
+    logs
+        A log, a folder of logs, a `Flight`, or several of these.
+    aircraft
+        Replaces the model's own copy, for a flight with another mass or installation.
+    jobs
+        How many processes share the logs.
+    scheduler
+        The address of a Dask cluster, to use in their place.
+    progress
+        Called after each log.
+
+    Returns
+    -------
+    Validation
+        The agreement of each output, and whether that is `good`.
+
+    Raises
+    ------
+    InputError
+        If no log can be used. One that cannot does not stop the rest.
+
+    Examples
+    --------
+    >>> model = sysid.load_model("clean.json")
+    >>> sysid.validate(model, "logs/clean/dune").outputs["q"].r2 > 0.9
+    True
     """
     sources = [source for group in sources_of(logs) for source in group]
     job = partial(_validate_one, on_aircraft(model, aircraft))
@@ -81,32 +112,34 @@ def validate(
     parts = [outcome.result for outcome in outcomes if outcome.result]
     if not parts:
         raise InputError("\n".join(str(outcome.error) for outcome in outcomes))
-    traces = tuple(trace for part in parts for trace in part._traces)
-    outputs = agreement(traces, list(dict.fromkeys(output for part in parts for output in part.outputs)))
+    predictions = tuple(one for part in parts for one in part.predictions)
+    outputs = agreement(predictions, list(dict.fromkeys(output for part in parts for output in part.outputs)))
     tested = tuple(dict.fromkeys(output for part in parts for output in part.tested))
-    warnings = distinct_warnings([(part._traces[0].log, part.warnings) for part in parts])
-    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), traces, tuple(outcomes))
+    warnings = distinct_warnings([(part.predictions[0].log, part.warnings) for part in parts])
+    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), predictions, tuple(outcomes))
 
 
 def _validate_one(model: Model, log: Path | Flight) -> Validation:
     axes = set(map(axis_of, model.derivatives))
-    gathered = gather([[log]], model.aircraft, "lateral" in axes, model)
-    record = gathered.records[0]
-    surfaces = moving_surfaces([record], [surface for surface, power in CONTROL_POWER.items() if power in model.values])
-    spans = choose_spans([record], surfaces, complete=False)
-    if not spans:
+    loaded = load_logs([[log]], model.aircraft, "lateral" in axes, model)
+    prepared = loaded.logs[0]
+    surfaces = moving_surfaces(
+        [prepared], [surface for surface, power in CONTROL_POWER.items() if power in model.values]
+    )
+    windows = choose_windows([prepared], surfaces, complete=False)
+    if not windows:
         cause = "it has no seconds of flight that move a surface which the model knows. Name a flight with test inputs."
-        raise InputError.about(record.flight.name, cause)
+        raise InputError.about(prepared.flight.name, cause)
 
-    traces = predicted_traces(model, [record], spans)
-    outputs = agreement(traces, [output for axis in AXES if axis in axes for output in _OUTPUTS_OF[axis]])
-    excited = [surface for surface in surfaces if any(surface in span.surfaces for span in spans)]
+    predictions = predict(model, [prepared], windows)
+    outputs = agreement(predictions, [output for axis in AXES if axis in axes for output in _OUTPUTS_OF[axis]])
+    excited = [surface for surface in surfaces if any(surface in window.surfaces for window in windows)]
     tested = tuple(output for surface in excited or surfaces for output in _MAIN_OUTPUTS[surface] if output in outputs)
-    warnings = [*gathered.warnings, *_seen_before(model, gathered.paths)]
+    warnings = [*loaded.warnings, *_seen_before(model, loaded.paths)]
     if not excited:
         message = "There is no test input, so gusts drive the motion and any model scores low. Validate on manoeuvres."
         warnings.append(Notice("weak-excitation", message))
-    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), tuple(traces))
+    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), tuple(predictions))
 
 
 def _seen_before(model: Model, paths: Sequence[Path]) -> list[Notice]:

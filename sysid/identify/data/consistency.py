@@ -5,6 +5,7 @@ mismatch shows biases, time skews, wrong units, a wrongly rotated IMU and a dive
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,23 @@ from sysid.common.constants import GRAVITY
 from sysid.common.signals import ACCELERATIONS, ANGLES, NAVIGATION, RATES, VELOCITIES
 from sysid.common.smoothing import gaussian_sum, rate_of_change
 from sysid.flight.flight import Flight
+from sysid.identify.gaussian import huber_weights
 from sysid.physics.rotations import body_rates, rotation_matrix, to_body
 
-_SMOOTHING = 0.1
-_LARGEST_SKEW, _FILTER_DELAY, _LONG_ENOUGH = 0.2, 0.04, 20.0
-# Typical biases, which keep a short record from claiming large ones.
-_GYRO_BIAS, _ACCELEROMETER_BIAS, _SKEW = 0.01, 0.15, 0.05
+
+class Settings(NamedTuple):
+    smoothing: float = 0.1  # s: removes the noise of differentiation
+    correlated_rows: float = 10.0  # smoothed rows that are worth one independent one
+    largest_skew: float = 0.2  # s
+    filter_delay: float = 0.04  # s: a larger skew between attitude and velocity is not the accelerometers' filter
+    long_enough: float = 20.0  # s of flight that can show such a skew
+    # Priors, which keep a short log from claiming large errors.
+    gyro_bias: float = 0.01  # rad/s
+    accelerometer_bias: float = 0.15  # m/s²
+    skew: float = 0.05  # s
+
+
+SETTINGS = Settings()
 
 
 @dataclass(frozen=True)
@@ -48,22 +60,27 @@ class Consistency:
 def check_consistency(flight: Flight, flying: Mask) -> Consistency:
     gyros, forces = flight.stack(*RATES), flight.stack(*ACCELERATIONS)
     rates = _attitude_rates(flight)
-    gyro_bias, attitude_skew, rate_mismatch = _bias_and_skew(flight, gyros, rates, flying, _GYRO_BIAS)
+    gyro_bias, attitude_skew, rate_mismatch = _bias_and_skew(flight, gyros, rates, flying, SETTINGS.gyro_bias)
 
     force_bias, velocity_skew, force_mismatch, accelerometer_skew = np.zeros(3), 0.0, 0.0, 0.0
     if all(name in flight for name in NAVIGATION):
         attitude = rotation_matrix(advanced(flight.stack(*ANGLES), attitude_skew / flight.dt))
         implied = to_body(attitude, rate_of_change(flight.stack(*VELOCITIES), flight.dt) - [0, 0, GRAVITY])
-        force_bias, velocity_skew, force_mismatch = _bias_and_skew(flight, forces, implied, flying, _ACCELEROMETER_BIAS)
+        force_bias, velocity_skew, force_mismatch = _bias_and_skew(
+            flight, forces, implied, flying, SETTINGS.accelerometer_bias
+        )
         # Attitude and velocity are of one time unless they differ by much. A few seconds cannot show either way.
-        if abs(attitude_skew - velocity_skew) < _FILTER_DELAY and flying.sum() * flight.dt > _LONG_ENOUGH:
+        if (
+            abs(attitude_skew - velocity_skew) < SETTINGS.filter_delay
+            and flying.sum() * flight.dt > SETTINGS.long_enough
+        ):
             accelerometer_skew = attitude_skew - velocity_skew
 
     sensed, implied = _comparable(flight, flying, gyros - gyro_bias, advanced(rates, attitude_skew / flight.dt))
     inverse = np.linalg.pinv(sensed.T @ sensed)
     gyro_map = (inverse @ sensed.T @ implied).T
     miss, rate_rms = _rms(implied - sensed @ gyro_map.T), _rms(implied)
-    map_error = miss * np.sqrt(10 * np.diag(inverse)) + (np.diag(inverse) == 0)
+    map_error = miss * np.sqrt(SETTINGS.correlated_rows * np.diag(inverse)) + (np.diag(inverse) == 0)
     magnitude = np.linalg.norm(forces[flying], axis=1)
     force_ratio = float(np.nanmedian(magnitude)) / GRAVITY if np.isfinite(magnitude).any() else 1.0
     return Consistency(
@@ -114,7 +131,7 @@ def _attitude_rates(flight: Flight) -> Array:
 
 def _comparable(flight: Flight, flying: Mask, *signals: Array) -> list[Array]:
     """The signals smoothed alike, and thinned, where all are known."""
-    width = max(_SMOOTHING / flight.dt, 1.0)
+    width = max(SETTINGS.smoothing / flight.dt, 1.0)
     known = flying & np.isfinite(sum(signals, np.zeros(1))).all(axis=1)
     rows = np.flatnonzero(gaussian_sum(known.astype(float), width) > 0.9999)[:: max(round(width / 2), 1)]
     return [gaussian_sum(signal, width)[rows] for signal in signals]
@@ -131,13 +148,12 @@ def _bias_and_skew(
     bias, skew = np.zeros(3), 0.0
     for _ in range(3):
         miss = np.linalg.norm(difference - bias - skew * slope, axis=1)
-        # Huber weights: the estimator's resets are large and rare.
-        weight = np.minimum(1, (2 * np.median(miss) + 1e-12) / (miss + 1e-12))[:, None]
-        # Neighbouring rows are far from independent.
-        noise = 10 * np.mean(weight * miss[:, None] ** 2) / 3 + 1e-18
+        # The estimator's resets are large and rare.
+        weight = huber_weights(miss)[:, None]
+        noise = SETTINGS.correlated_rows * np.mean(weight * miss[:, None] ** 2) / 3 + 1e-18
         bias = np.sum(weight * (difference - skew * slope), axis=0) / (weight.sum() + noise / typical_bias**2)
-        skew = np.sum(weight * slope * (difference - bias)) / (np.sum(weight * slope**2) + noise / _SKEW**2)
-        skew = float(np.clip(skew, -_LARGEST_SKEW, _LARGEST_SKEW))
+        skew = np.sum(weight * slope * (difference - bias)) / (np.sum(weight * slope**2) + noise / SETTINGS.skew**2)
+        skew = float(np.clip(skew, -SETTINGS.largest_skew, SETTINGS.largest_skew))
     return bias, skew, _rms(difference - bias - skew * slope) / max(_rms(implied), _rms(sensed), 1e-9)
 
 

@@ -1,4 +1,4 @@
-"""From what the user names to records: logs, folders of logs, or flights already loaded."""
+"""From what the user names to prepared logs: files, folders, or flights already loaded."""
 
 import hashlib
 import os
@@ -12,33 +12,33 @@ from sysid.common.files import PathLike, readable
 from sysid.common.problems import InputError, Notice
 from sysid.flight.flight import Flight
 from sysid.flight.loading import load_flight
-from sysid.identify.data.preparation import Record, prepare
+from sysid.identify.data.preparation import PreparedLog, prepare
 from sysid.sources.finding import find_logs
 
 Logs = PathLike | Flight | Iterable[PathLike | Flight]
 
 
 @dataclass(frozen=True)
-class Gathered:
-    records: list[Record]
+class LoadedLogs:
+    logs: list[PreparedLog]
     paths: list[Path]
     warnings: list[Notice]
 
 
-def gather(
+def load_logs(
     named: Sequence[Sequence[Path | Flight]],
     aircraft: Aircraft,
     lateral: bool,
     known: Model | None,
     merge: PathLike | None = None,
-) -> Gathered:
+) -> LoadedLogs:
     """`named` is from `sources_of`. `known` is a model of this aircraft, whose thrust curve and pitot scale hold here.
 
     A log that was named must be usable. One that merely lies in a named folder is skipped with a warning.
     """
     thrust_known = aircraft.propulsion is not None or (known is not None and known.thrust is not None)
     pitot_scale = known.conditions.pitot_scale if known and known.conditions else None
-    gathered, skipped, seen = Gathered([], [], []), [], set[Path]()
+    loaded, skipped, seen = LoadedLogs([], [], []), [], set[Path]()
     for sources in named:
         for source in sources:
             if isinstance(source, Path):
@@ -47,18 +47,18 @@ def gather(
                 seen.add(source.resolve())
             try:
                 flight = source if isinstance(source, Flight) else load_flight(source, aircraft, merge=merge)
-                gathered.records.append(prepare(flight, aircraft, lateral, thrust_known, pitot_scale))
+                loaded.logs.append(prepare(flight, aircraft, lateral, thrust_known, pitot_scale))
             except InputError as error:
                 if len(sources) == 1:
                     raise
                 skipped.append(str(error))
             else:
-                gathered.paths.extend([source] if isinstance(source, Path) else [])
-    if not gathered.records:
+                loaded.paths.extend([source] if isinstance(source, Path) else [])
+    if not loaded.logs:
         raise InputError("\n".join(skipped))
-    gathered.warnings.extend(Notice("log-skipped", f"Skipped {message}") for message in skipped)
-    gathered.warnings.extend(distinct_warnings([(r.flight.name, r.flight.warnings) for r in gathered.records]))
-    return gathered
+    loaded.warnings.extend(Notice("log-skipped", f"Skipped {message}") for message in skipped)
+    loaded.warnings.extend(distinct_warnings([(r.flight.name, r.flight.warnings) for r in loaded.logs]))
+    return loaded
 
 
 def sources_of(logs: Logs) -> list[Sequence[Path | Flight]]:

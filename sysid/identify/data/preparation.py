@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
-from sysid.aircraft.model import Servo
 from sysid.aircraft.properties import pace_of, speed_at_lift
+from sysid.aircraft.servo import Servo
 from sysid.common.arrays import Array, Mask, stretches
 from sysid.common.files import readable
 from sysid.common.problems import InputError
-from sysid.common.signals import FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, RATES, SURFACES
-from sysid.common.smoothing import smoothed
+from sysid.common.signals import ACCELERATIONS, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, RATES, SURFACES
+from sysid.common.smoothing import rate_of_change, smoothed
 from sysid.flight.air_data.estimation import AirData, estimate_air_data, has_vanes
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.identify.data.consistency import Consistency, check_consistency, made_consistent
 from sysid.identify.data.sensor_faults import sensor_faults
-from sysid.physics import equations
-from sysid.physics.actuators import deflection
+from sysid.physics.actuators import positions
 from sysid.physics.response import INPUT_NAMES
 from sysid.physics.rotations import body_velocity
+from sysid.physics.vectors import INPUTS, VELOCITY, Input, State, columns
 
 _BRIEFEST = 1.5
 # Seconds left out after a launch and before a landing, which obey other forces, in a flight at least this long.
@@ -27,7 +27,7 @@ _LAUNCH, _LANDING, _WHOLE_FLIGHT = 8.0, 5.0, 45.0
 
 
 @dataclass(frozen=True)
-class Record:
+class PreparedLog:
     """`sound` marks the samples in free flight with every needed signal; `cruising` also omits launch and landing.
 
     `pace` is how many times slower than a small drone this aircraft moves. It scales every duration of the fit.
@@ -52,33 +52,41 @@ class Record:
         return "pitot" in self.flight and bool(np.isfinite(self.flight["pitot"][self.sound]).any())
 
     def states(self, rows: slice) -> Array:
-        """The state relative to the air. The heading does not matter then, and is zero."""
-        table = self.flight.stack(*FLOW, *RATES, "phi", "theta", rows=rows)
-        return np.column_stack([body_velocity(table[:, 0], table[:, 1:3]), table[:, 3:], np.zeros(len(table))])
+        """Rows of `State`, relative to the air. The heading does not matter then, and is zero."""
+        flight, turning = self.flight, (*RATES, "phi", "theta")
+        states = np.zeros((len(flight.t[rows]), len(State)))
+        states[:, VELOCITY] = body_velocity(flight["airspeed"][rows], flight.stack("alpha", "beta", rows=rows))
+        states[:, columns(State, turning)] = flight.stack(*turning, rows=rows)
+        return states
 
-    def inputs(self, rows: slice) -> Array:
-        """The inputs of the physics, with the controls as logged."""
-        controls = self.flight.stack(*INPUT_NAMES, "rho", rows=rows)
-        inputs = np.zeros((len(controls), equations.INPUTS))
-        inputs[:, : equations.RHO + 1] = controls
-        if not self.has_thrust:
-            inputs[:, equations.THRUST] = 0
+    def inputs(self, rows: slice, servo: Servo | None = None) -> Array:
+        """Rows of `Input`, with the surfaces as logged, or as this servo moves them."""
+        logged = [name for name in (*INPUT_NAMES, "rho") if name != "thrust" or self.has_thrust]
+        inputs = np.zeros((len(self.flight.t[rows]), INPUTS))
+        inputs[:, columns(Input, logged)] = self.flight.stack(*logged, rows=rows)
+        if servo:
+            inputs[:, columns(Input, SURFACES)] = self.deflections(rows, servo)
         return inputs
+
+    def accelerations(self, rows: slice) -> Array:
+        """The specific force and the angular acceleration."""
+        angular = rate_of_change(self.flight.stack(*RATES, rows=rows), self.flight.dt)
+        return np.hstack([self.flight.stack(*ACCELERATIONS, rows=rows), angular])
 
     def deflections(self, rows: slice, servo: Servo) -> Array:
         """Where the elevator, aileron and rudder stood."""
-        table = self.flight.stack(*SURFACES, rows=rows)
-        for column, surface in enumerate(SURFACES):
-            if self.has_servos and surface in self.flight.commands:
-                steps = self.flight.commands[surface]
-                moved = deflection(steps.edges, steps.values, servo.delay, servo.lag, self.flight.t[rows].copy())
-                table[:, column] = np.where(np.isfinite(moved), moved, table[:, column])
-        return table
+        logged, steps = self.flight.stack(*SURFACES, rows=rows), self.flight.commands if self.has_servos else {}
+        commands = {name: (steps[name].edges, steps[name].values) for name in SURFACES if name in steps}
+        moved = positions(servo, commands, self.flight.t[rows].copy())
+        table = np.column_stack(
+            [moved.get(surface, column) for surface, column in zip(SURFACES, logged.T, strict=True)]
+        )
+        return np.where(np.isfinite(table), table, logged)
 
 
 def prepare(
     flight: Flight, aircraft: Aircraft, lateral: bool, thrust_known: bool, pitot_scale: float | None = None
-) -> Record:
+) -> PreparedLog:
     """`thrust_known`: a propulsion model or a fitted curve gives the thrust, so a logged one is not needed."""
     needed = LONGITUDINAL_SIGNALS + (LATERAL_SIGNALS if lateral else ())
     if missing := [name for name in needed if name not in flight]:
@@ -112,7 +120,7 @@ def prepare(
         )
         raise InputError.about(flight.name, cause)
     cruising = sound & _without_ends(flight, flight.airborne)
-    return Record(
+    return PreparedLog(
         air=air,
         consistency=consistency,
         sound=sound,

@@ -1,135 +1,93 @@
-"""The stretches of a flight that a fit uses: its manoeuvres, or else its best-excited seconds."""
+"""A window: a few seconds of one log, which a fit simulates in one go."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from sysid.common.arrays import Array, Mask, stretches
-from sysid.common.smoothing import smoothed
-from sysid.flight.maneuvers.finding import find_maneuvers
-from sysid.identify.data.preparation import Record
+from sysid.common.arrays import Array, Indices
+from sysid.common.signals import ACCELERATIONS, FLOW, RATES, SURFACES
+from sysid.flight.flight import Steps
+from sysid.identify.data.preparation import PreparedLog
+from sysid.physics.vectors import VELOCITY
 
-# Seconds for a small drone: before an input, of free response after it, and the longest and shortest window.
-LEAD, TAIL, _LONGEST, _SHORTEST = 0.8, 3.0, 7.0, 1.5
-_STRETCH, _STRETCHES_PER_SURFACE, _SHORT_RECORD = 4.0, 12, 15.0
-_STILL = 1e-4
+# What is compared with the simulation.
+MEASURED = (*RATES, "phi", "theta", *ACCELERATIONS, *FLOW)
+
+# Seconds of commands before a window, for the servos to settle on.
+_HISTORY = 1.5
+# The times of a surface's largest edges are estimated: at most so many, and each at least this share of its range.
+_MOST_EDGES, _LARGE_EDGE = 8, 0.25
+
+
+class Command(NamedTuple):
+    """A surface's held steps. `timed` names and indexes those whose times are unknowns, to about `uncertainty`."""
+
+    edges: Array
+    values: Array
+    timed: dict[str, int]
+    uncertainty: float
 
 
 @dataclass(frozen=True)
-class Span:
-    """Samples `first` up to `stop` of record number `record`. `surfaces` are those with a test input in it."""
+class Window:
+    """The samples `rows` of the log numbered `log`, at its times `t`. `surfaces` are those with a test input in it.
 
-    record: int
-    first: int
-    stop: int
+    `measured` has a column for each of `MEASURED`, NaN where there is none; every `stride`-th comparison counts.
+    `start` is a `State`. `inputs` holds the surfaces as logged, which `commands` replace where there are servos.
+    """
+
+    log: int
+    rows: slice
     label: str
-    surfaces: frozenset[str] = frozenset()
+    surfaces: frozenset[str]
+    t: Array
+    dt: float
+    measured: Array
+    stride: Indices
+    start: Array
+    inputs: Array
+    commands: Mapping[str, Command]
+    lever_arm: Array
 
     @property
-    def rows(self) -> slice:
-        return slice(self.first, self.stop)
+    def airspeed(self) -> float:
+        return float(np.linalg.norm(self.start[VELOCITY]))
+
+    def with_fixed_edges(self) -> "Window":
+        return replace(self, commands={name: command._replace(timed={}) for name, command in self.commands.items()})
 
 
-def choose_spans(
-    records: Sequence[Record], surfaces: Sequence[str], times: Sequence[tuple[float, float]] = (), complete: bool = True
-) -> list[Span]:
-    """Windows that excite these surfaces; with `times`, exactly those stretches of each log's clock.
-
-    Ordinary flight stands in for each surface without a test input if `complete`, else only if there is no test at all.
-    """
-    spans = [span for index, record in enumerate(records) for span in _test_spans(index, record, surfaces, times)]
-    if not times and (complete or not spans):
-        for surface in surfaces:
-            if not any(surface in span.surfaces for span in spans):
-                spans += _best_excited(records, surface, spans)
-    return sorted(spans, key=lambda span: (span.record, span.first))
+def channels(names: Iterable[str]) -> list[int]:
+    """Where these stand in `MEASURED`."""
+    return [MEASURED.index(name) for name in names]
 
 
-def moving_surfaces(records: Sequence[Record], surfaces: Sequence[str]) -> list[str]:
-    """Those that the logs hold and that move at all."""
-    return [
-        surface
-        for surface in surfaces
-        if any(surface in r.flight and np.ptp(r.flight[surface][r.sound]) > _STILL for r in records)
-    ]
+def cut_window(log: PreparedLog, number: int, rows: slice, label: str, surfaces: Iterable[str] = ()) -> Window:
+    flight, t = log.flight, log.flight.t[rows]
+    measured, stride = np.full((len(t), len(MEASURED)), np.nan), np.ones(len(MEASURED), dtype=np.int64)
+    for column, output in enumerate(MEASURED):
+        signal = "pitot" if output == "airspeed" else output
+        if signal in flight and (log.has_vanes or output not in ("alpha", "beta")):
+            measured[:, column] = flight[signal][rows] * (log.air.pitot_scale if signal == "pitot" else 1)
+            # Samples interpolated between a slow sensor's own would pass for independent ones.
+            if signal in flight.origins and flight.origins[signal].rate > 0:
+                stride[column] = np.clip(round(0.5 / (flight.dt * flight.origins[signal].rate)), 1, len(t) // 4)
+    commands = {s: command_of(s, flight.commands[s], t) for s in SURFACES if log.has_servos and s in flight.commands}
+    start, inputs = log.states(slice(rows.start, rows.start + 2)).mean(axis=0), log.inputs(rows)
+    return Window(
+        number, rows, label, frozenset(surfaces), t, flight.dt, measured, stride, start, inputs, commands, log.lever_arm
+    )
 
 
-def cuts(rows: slice, samples_a_second: float) -> list[slice]:
-    """Equal pieces, short enough to be simulated open loop."""
-    count = int(np.ceil((rows.stop - rows.start) / (_LONGEST * samples_a_second)))
-    return [slice(int(first), int(stop)) for first, stop in pairwise(np.linspace(rows.start, rows.stop, count + 1))]
-
-
-def _test_spans(
-    index: int, record: Record, surfaces: Sequence[str], times: Sequence[tuple[float, float]]
-) -> list[Span]:
-    t = record.flight.t
-    found = find_maneuvers(record.flight)
-    tests = [m for m in found if m.shape != "other"]
-    wanted = np.zeros(len(t), dtype=bool)
-    if times:
-        for start, end in times:
-            wanted |= (t >= start) & (t <= end)
-    elif t[-1] - t[0] <= _SHORT_RECORD * record.pace:
-        # A short record was cut out as a manoeuvre, whatever its shape.
-        tests = found
-        wanted[:] = not found or any(m.surface in surfaces for m in found)
-    else:
-        for m in tests:
-            if m.surface in surfaces:
-                first, stop = np.searchsorted(t, [m.start - LEAD * record.pace, m.end + TAIL * record.pace])
-                wanted[first:stop] = True
-    spans = []
-    for rows in _pieces(record, wanted & record.sound):
-        inside = [m for m in tests if m.start < t[rows.stop - 1] and m.end > t[rows.start]]
-        label = " + ".join(dict.fromkeys(f"{m.surface} {m.shape}" for m in inside)) or "free flight"
-        spans.append(Span(index, rows.start, rows.stop, label, frozenset(m.surface for m in inside)))
-    return spans
-
-
-def _pieces(record: Record, mask: Mask) -> list[slice]:
-    samples = record.pace / record.flight.dt
-    long_enough = [rows for rows in stretches(mask) if rows.stop - rows.start >= max(_SHORTEST * samples, 12)]
-    return [piece for rows in long_enough for piece in cuts(rows, samples)]
-
-
-def _best_excited(records: Sequence[Record], surface: str, taken: Sequence[Span]) -> list[Span]:
-    """The free stretches in which the surface moves most at the frequencies of the aircraft's fast modes."""
-    candidates = []
-    for index, record in enumerate(records):
-        if surface not in record.flight:
-            continue
-        length = max(round(_STRETCH * record.pace / record.flight.dt), 12)
-        free = record.cruising & _near_usual_speed(record)
-        for span in taken:
-            if span.record == index:
-                free[span.rows] = False
-        energy = _moving_sum(np.where(free, _activity(record, surface), 0), length)
-        energy[_moving_sum(free.astype(float), length) < length - 0.5] = -1
-        for _ in range(_STRETCHES_PER_SURFACE):
-            if not len(energy) or energy[best := int(np.argmax(energy))] < 0:
-                break
-            candidates.append((energy[best], Span(index, best, best + length, f"{surface} activity")))
-            energy[max(best - length + 1, 0) : best + length] = -1
-    candidates.sort(key=lambda candidate: -candidate[0])
-    return [span for _, span in candidates[: _STRETCHES_PER_SURFACE * len(records)]]
-
-
-def _near_usual_speed(record: Record) -> Mask:
-    """The largest deflections come near the stall, where no linear model holds."""
-    speed = record.flight["airspeed"]
-    return speed > 0.75 * np.median(speed[record.cruising])
-
-
-def _activity(record: Record, surface: str) -> Array:
-    second = record.pace / record.flight.dt
-    command = record.flight[surface]
-    return np.nan_to_num(smoothed(command, 0.05 * second) - smoothed(command, 0.6 * second)) ** 2
-
-
-def _moving_sum(values: Array, length: int) -> Array:
-    """The sum of the `length` samples from each one on, as far as there are that many."""
-    total = np.concatenate([[0], np.cumsum(values)])
-    return total[length:] - total[:-length]
+def command_of(surface: str, steps: Steps, t: Array) -> Command:
+    """The steps that matter between the first and last of `t`, timed from the first."""
+    first, stop = np.searchsorted(steps.t, [t[0] - _HISTORY, t[-1] + steps.uncertainty], side="right")
+    kept = np.arange(max(first - 1, 0), max(stop, 1))
+    kept = kept[np.isfinite(steps.values[kept])]
+    edges, values = steps.t[kept] - steps.uncertainty / 2 - t[0], steps.values[kept]
+    jumps = np.abs(np.diff(values, prepend=values[0])) * (edges > 0) * (edges < t[-1] - t[0])
+    large = np.sort(np.argsort(-jumps)[:_MOST_EDGES])
+    large = large[(jumps[large] > _LARGE_EDGE * np.ptp(values)) & (steps.uncertainty > 0)]
+    return Command(edges, values, {f"{surface}_edge_{index}": index for index in large.tolist()}, steps.uncertainty)

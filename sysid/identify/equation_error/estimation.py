@@ -1,25 +1,18 @@
 """Equation error with its statistics: thesis sections 2.5.3 to 2.5.5."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from sysid.aircraft.model import Servo, ThrustCurve
+from sysid.aircraft.servo import servo_of
 from sysid.aircraft.terms import FACTORS, airspeed_power
 from sysid.common.arrays import Array
 from sysid.identify.equation_error.regression import Equation, Regression
-from sysid.identify.estimate import Estimate, Task
-from sysid.identify.priors import Prior
-
-COLLINEAR = 0.9
-# Residuals stay correlated for about this many seconds.
-_MEMORY = 1.5
-# In simulated flights the servo search finds delay plus lag, and its split, to these shares of that sum.
-_TOTAL_DOUBT, _SPLIT_DOUBT = 0.1, 0.2
-# Seconds by which the sensors' timing may differ.
-_TIMING = 0.004
+from sysid.identify.equation_error.settings import SETTINGS
+from sysid.identify.estimate import AIRSPEED_SCALE, Estimate, Task
+from sysid.identify.parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -41,13 +34,14 @@ class LeastSquares:
     collinear: tuple[tuple[str, str, float], ...]
 
 
-def least_squares(equation: Equation, names: Sequence[str], lags: int) -> LeastSquares:
+def least_squares(equation: Equation, lags: int) -> LeastSquares:
     """Regress on standardised regressors (eq. 2.58) by the SVD, without the directions too small to resolve (eq. 2.62).
 
     The covariance is Newey and West's, which allows for residuals correlated over `lags` rows.
     """
     from statsmodels.regression.linear_model import OLS
 
+    names = equation.names
     constant = np.array([not FACTORS[name] for name in names])
     centre = np.where(constant, 0, equation.X.mean(axis=0)) * constant.any()
     length = np.linalg.norm(equation.X - centre, axis=0)
@@ -94,46 +88,42 @@ def collinear_pairs(X: Array, names: Sequence[str]) -> tuple[tuple[str, str, flo
     standardised = centred / np.where(length > 1e-9, length, np.inf)
     correlation = standardised.T @ standardised
     pairs = combinations(range(len(names)), 2)
-    return tuple((names[i], names[j], float(correlation[i, j])) for i, j in pairs if abs(correlation[i, j]) > COLLINEAR)
+    return tuple(
+        (names[i], names[j], float(correlation[i, j])) for i, j in pairs if abs(correlation[i, j]) > SETTINGS.collinear
+    )
 
 
-def regress(regression: Regression, names: Sequence[str], servo: Servo) -> dict[str, LeastSquares]:
-    """Every coefficient's regression, without any prior."""
-    lags = round(_MEMORY * regression.rows_a_second)
-    return {
-        coefficient: least_squares(equation, [names[i] for i in index], min(lags, len(equation.z) // 4))
-        for coefficient, (index, equation) in regression.equations(names, servo).items()
+def equation_error(task: Task, regression: Regression, start: Estimate) -> tuple[Estimate, dict[str, LeastSquares]]:
+    """The regressions at the start's servo, and those joined with the prior and the errors of servo and airspeed."""
+    table, servo, lags = start.parameters, start.servo, round(SETTINGS.memory * regression.rows_a_second)
+    equations = {
+        coefficient: equation for coefficient, equation in regression.equations(table, servo) if equation.names
     }
-
-
-def equation_error(
-    task: Task, regression: Regression, servo: Servo, thrust: ThrustCurve | None
-) -> tuple[Estimate, dict[str, LeastSquares]]:
-    """The regressions joined with the weak prior, with the doubt in the servos and the airspeed added."""
-    prior, count = task.prior, len(task.names)
-    fits = regress(regression, task.names, servo)
-    values, covariance = prior.mean.copy(), np.zeros((count + 1, count + 1))
+    fits = {c: least_squares(equation, min(lags, len(equation.z) // 4)) for c, equation in equations.items()}
+    values, covariance = start.vector.copy(), np.zeros((len(table), len(table)))
     for fit in fits.values():
-        index = [task.names.index(name) for name in fit.terms]
-        values[index], covariance[np.ix_(index, index)] = _with_prior(fit, prior)
-    prior_weight = np.diag(covariance)[:count] / prior.spread**2
+        index = table.positions(fit.terms)
+        values[index], covariance[np.ix_(index, index)] = _with_prior(fit, table.only(fit.terms))
+    prior_weight = np.diag(covariance) / table.prior_std**2
 
-    if regression.has_servos:
-        total, found = servo.delay + servo.lag, regression.estimate(prior, servo)[0]
-        late, split = float(np.hypot(_TOTAL_DOUBT * total, _TIMING)), min(_SPLIT_DOUBT * total, servo.delay)
-        for delay, lag in ((servo.delay + late, servo.lag), (servo.delay - split, servo.lag + split)):
-            effect = regression.estimate(prior, Servo(delay=delay, lag=lag))[0] - found
-            covariance[:count, :count] += np.outer(effect, effect)
-        servo = servo.model_copy(update={"delay_std_error": float(np.hypot(late, split)), "lag_std_error": split})
-    powers = -np.array([airspeed_power(name) for name in task.names])
-    effect = np.r_[powers * values * (1 - prior_weight), 1] * task.airspeed_error()
-    return Estimate(task.names, values, covariance + np.outer(effect, effect), prior_weight, servo, thrust), fits
+    total, found = servo.delay + servo.lag, regression.estimate(table, servo)[0]
+    late = float(np.hypot(SETTINGS.total_error * total, SETTINGS.timing_error))
+    split = min(SETTINGS.split_error * total, servo.delay)
+    for shifts in ({"delay": late}, {"delay": -split, "lag": split}):
+        moved = table.starting_at({name: servo.values[name] + shift for name, shift in shifts.items()})
+        if any(table[name].free for name in shifts):
+            effect = regression.estimate(moved, servo_of(moved.named(moved.start)))[0] - found
+            covariance += np.outer(effect, effect)
+    powers = table.free * np.array([airspeed_power(name) if name in FACTORS else 0 for name in table.names])
+    effect = -powers * values * (1 - prior_weight)
+    effect[table.positions([AIRSPEED_SCALE.name])] = 1
+    covariance += np.outer(effect, effect) * task.airspeed_error() ** 2
+    return replace(start, vector=values, covariance=covariance, prior_weight=prior_weight), fits
 
 
-def _with_prior(fit: LeastSquares, prior: Prior) -> tuple[Array, Array]:
+def _with_prior(fit: LeastSquares, prior: Parameters) -> tuple[Array, Array]:
     """A term that the regression could not resolve keeps its prior."""
-    mean, spread = prior.of(list(fit.terms))
     found, errors = np.array([(term.value, term.std_error) for term in fit.terms.values()]).T
-    seen, P = np.isfinite(errors), np.diag(spread**2)
+    seen, P = np.isfinite(errors), np.diag(prior.prior_std**2)
     gain = P[:, seen] @ np.linalg.pinv((P + fit.covariance)[np.ix_(seen, seen)], hermitian=True)
-    return mean + gain @ (found - mean)[seen], P - gain @ P[seen]
+    return prior.prior_mean + gain @ (found - prior.prior_mean)[seen], P - gain @ P[seen]

@@ -1,56 +1,48 @@
 """The data of equation error: each coefficient and its regressors over the windows, filtered alike."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft.model import Servo
+from sysid.aircraft.servo import SERVO_PARAMETERS, Servo
 from sysid.aircraft.terms import COEFFICIENTS, LATERAL, by_coefficient
 from sysid.common.arrays import Array
-from sysid.common.signals import ACCELERATIONS
-from sysid.common.smoothing import rate_of_change
-from sysid.identify.data.preparation import Record
-from sysid.identify.data.windows import Span
-from sysid.identify.equation_error.coefficients import observe, products
-from sysid.identify.output_error.simulation import SHORTEST_LAG
-from sysid.identify.priors import Prior, correlation_time, posterior
-from sysid.physics.plant import Plant, term_table
+from sysid.common.signals import SURFACES
+from sysid.identify.data.preparation import PreparedLog
+from sysid.identify.data.windows import Window
+from sysid.identify.equation_error.settings import SETTINGS
+from sysid.identify.gaussian import correlation_time, posterior
+from sysid.identify.parameters import Parameters
+from sysid.physics.aerodynamics import regressors
+from sysid.physics.integration import observe
+from sysid.physics.plant import Plant
+from sysid.physics.vectors import Output, columns
 
-_SMOOTHING, _SLOW = 0.04, 0.5
-_LAGS = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45, 0.62, 0.85, 1.15, 1.5, 2.0, 2.7])
-_HISTORY_OF = {False: slice(0, len(_LAGS)), True: slice(len(_LAGS), None)}
-
-
-@dataclass(frozen=True)
-class _Part:
-    record: Record
-    rows: slice
-    coefficients: Array
-    variables: Array
-    filter: Array
-    history: Array
+_SURFACES = columns(Output, SURFACES)
 
 
 @dataclass(frozen=True)
 class Equation:
-    """z = Xθ + error. `explained` is the part of X that the commands account for."""
+    """z = Xθ + error, with a column for each of `names`. `explained` is the part of X that the commands account for."""
 
+    names: tuple[str, ...]
     z: Array
     X: Array
     explained: Array
 
-    def with_only(self, index: Sequence[int]) -> "Equation":
-        return Equation(self.z, self.X[:, index], self.explained[:, index])
+    def with_only(self, names: Collection[str]) -> "Equation":
+        kept = [name in names for name in self.names]
+        return Equation(tuple(n for n in self.names if n in names), self.z, self.X[:, kept], self.explained[:, kept])
 
     def solution(self) -> Array:
         """Two-stage least squares."""
         scale = np.linalg.norm(self.X, axis=0) + 1e-300
         return np.linalg.lstsq(self.explained / scale, self.z, rcond=1e-8)[0] / scale
 
-    def noise(self, values: Array) -> float:
-        """The variance of white errors that would leave as much doubt as these coloured ones."""
-        residuals = self.z - self.X @ values
+    def noise(self) -> float:
+        """The variance of white errors that would leave the solution as uncertain as these coloured ones."""
+        residuals = self.z - self.X @ self.solution()
         return float(np.mean(residuals**2) * correlation_time(residuals) + 1e-16)
 
 
@@ -62,106 +54,97 @@ class Regression:
     per cent. The recent commands are free of it, and serve as instruments.
     """
 
-    def __init__(self, records: Sequence[Record], spans: Sequence[Span], plant: Plant) -> None:
-        self._parts = [_part(records[span.record], span.rows, plant) for span in spans]
-        self.has_servos = any(part.record.has_servos for part in self._parts)
-        self.has_vanes = all(part.record.has_vanes for part in self._parts)
-        self.rows_a_second = 1 / (2 * records[0].flight.dt * records[0].pace)
-        self._measured = self._filtered([part.coefficients for part in self._parts])
-        history = self._filtered([part.history for part in self._parts])
-        self._instruments = {
-            lateral: _orthonormal(np.column_stack([np.ones(len(history)), history[:, columns]]))
-            for lateral, columns in _HISTORY_OF.items()
-        }
-        self._expected = self._expected_variables()
+    def __init__(self, logs: Sequence[PreparedLog], windows: Sequence[Window], plant: Plant) -> None:
+        self._sources = [(logs[window.log], window.rows) for window in windows]
+        self._has_vanes = all(log.has_vanes for log, _ in self._sources)
+        self.rows_a_second = 1 / (2 * logs[0].flight.dt * logs[0].pace)
+        self._bounds = np.cumsum([len(window.t) for window in windows])[:-1]
+        self._filters = [_filter(logs[window.log], len(window.t)) for window in windows]
+        motions = [(log.states(rows), log.inputs(rows), log.accelerations(rows)) for log, rows in self._sources]
+        self._outputs = observe(plant, *map(np.vstack, zip(*motions, strict=True)))
+        self._measured = dict(
+            zip(COEFFICIENTS, self._filtered(self._outputs[:, columns(Output, COEFFICIENTS)]).T, strict=True)
+        )
+        history = np.vstack([_history(log, rows) for log, rows in self._sources])
+        elevator, lateral = np.split(self._filtered(history), [len(SETTINGS.lags)], axis=1)
+        self._instruments = [_orthonormal(np.insert(table, 0, 1, axis=1)) for table in (elevator, lateral)]
+        # Each window's variables as its commands alone predict them. Their products instrument the nonlinear terms.
+        history, moving = self._centred(history), self._centred(self._outputs)
+        gains = np.linalg.lstsq(history.T @ history, history.T @ moving, rcond=1e-9)[0]
+        self._expected = self._outputs - moving + history @ gains
 
-    def columns(self, names: Sequence[str], servo: Servo) -> Array:
+    def columns(self, names: Sequence[str], servo: Servo, expected: bool = False) -> Array:
         """The regressor of each derivative."""
-        return self._columns(names, servo, [part.variables for part in self._parts])
+        outputs = (self._expected if expected else self._outputs).copy()
+        outputs[:, _SURFACES] = np.vstack([log.deflections(rows, servo) for log, rows in self._sources])
+        return self._filtered(regressors(outputs, names))
 
-    def equations(self, names: Sequence[str], servo: Servo) -> dict[str, tuple[list[int], Equation]]:
-        """For each coefficient, where its derivatives stand among the names, and its equation."""
-        X, expected, equations = self.columns(names, servo), self._columns(names, servo, self._expected), {}
-        for coefficient, index in by_coefficient(names).items():
-            basis = _orthonormal(np.hstack([self._instruments[coefficient in LATERAL], expected[:, index]]))
-            equations[coefficient] = index, self._equation(coefficient, X[:, index], basis)
-        return equations
+    def equations(self, parameters: Parameters, servo: Servo, linear: bool = False) -> Iterator[tuple[str, Equation]]:
+        """Each coefficient's, with the fixed derivatives moved to the left. `linear`: only commands instrument it."""
+        groups = by_coefficient(parameters.names)
+        table = parameters.only(name for names in groups.values() for name in names)
+        X, expected = self.columns(table.names, servo), None if linear else self.columns(table.names, servo, True)
+        for coefficient, names in groups.items():
+            free, own = tuple(name for name in names if table[name].free), table.positions(names)
+            index, basis = table.positions(free), self._instruments[coefficient in LATERAL]
+            if expected is not None:
+                basis = _orthonormal(np.hstack([basis, expected[:, index]]))
+            z = self._measured[coefficient] - X[:, own] @ (table.start * ~table.free)[own]
+            yield coefficient, Equation(free, z, X[:, index], basis @ (basis.T @ X[:, index]))
 
-    def estimate(self, prior: Prior, servo: Servo) -> tuple[Array, Array]:
-        """The solution under the prior, which always exists: the values and their rough standard errors."""
-        values, errors = prior.mean.copy(), prior.spread.copy()
-        for index, equation in self.equations(prior.names, servo).values():
-            noise, spread = equation.noise(equation.solution()), np.diag(errors[index] ** 2)
-            values[index], covariance = posterior(equation.explained, equation.z, noise, values[index], spread)
+    def estimate(self, parameters: Parameters, servo: Servo) -> tuple[Array, Array]:
+        """The solution under the prior, which always exists, and rough standard errors. Others keep their start."""
+        values, errors = parameters.start.copy(), parameters.prior_std * parameters.free
+        for _, equation in self.equations(parameters, servo):
+            index = parameters.positions(equation.names)
+            prior = parameters.prior_mean[index], np.diag(parameters.prior_std[index] ** 2)
+            values[index], covariance = posterior(equation.explained, equation.z, equation.noise(), *prior)
             errors[index] = np.sqrt(np.diag(covariance))
         return values, errors
 
-    def misfit(self, names: Sequence[str], servo: Servo) -> tuple[float, float]:
+    def misfit(self, parameters: Parameters, servo: Servo) -> tuple[float, float]:
         """Summed over the equations, the logs of the residual's squares that the commands explain, and of all."""
-        X, logs = self.columns(names, servo), np.zeros(2)
-        for coefficient, index in by_coefficient(names).items():
-            basis = self._instruments[coefficient in LATERAL]
-            equation = self._equation(coefficient, X[:, index], basis)
+        logs = np.zeros(2)
+        for coefficient, equation in self.equations(parameters, servo, linear=True):
             residuals = equation.z - equation.X @ equation.solution()
-            logs += np.log(np.array([np.sum((basis.T @ residuals) ** 2), len(X) * np.var(residuals)]) + 1e-18)
+            commanded = self._instruments[coefficient in LATERAL].T @ residuals
+            logs += np.log(np.array([commanded @ commanded, len(residuals) * np.var(residuals)]) + 1e-18)
         return float(logs[0]), float(logs[1])
 
-    def _equation(self, coefficient: str, X: Array, basis: Array) -> Equation:
-        return Equation(self._measured[:, COEFFICIENTS.index(coefficient)], X, basis @ (basis.T @ X))
+    def _centred(self, table: Array) -> Array:
+        return np.vstack([part - part.mean(axis=0) for part in np.split(table, self._bounds)])
 
-    def _columns(self, names: Sequence[str], servo: Servo, variables: Sequence[Array]) -> Array:
-        terms = term_table(names)
-        moved = (
-            np.hstack([v[:, :-3], p.record.deflections(p.rows, servo)])
-            for p, v in zip(self._parts, variables, strict=True)
-        )
-        return self._filtered([products(table, terms) for table in moved])
-
-    def _expected_variables(self) -> list[Array]:
-        """Each window's variables as its commands alone predict them. Their products instrument the nonlinear terms."""
-        histories = [part.history - part.history.mean(axis=0) for part in self._parts]
-        means = [part.variables.mean(axis=0) for part in self._parts]
-        moving = np.vstack([part.variables - mean for part, mean in zip(self._parts, means, strict=True)])
-        stacked = np.vstack(histories)
-        gains = np.linalg.lstsq(stacked.T @ stacked, stacked.T @ moving, rcond=1e-9)[0]
-        return [history @ gains + mean for history, mean in zip(histories, means, strict=True)]
-
-    def _filtered(self, tables: Sequence[Array]) -> Array:
-        filtered = np.vstack([part.filter @ table for part, table in zip(self._parts, tables, strict=True)])
-        if self.has_vanes:
-            return filtered
+    def _filtered(self, table: Array) -> Array:
+        parts = np.split(table, self._bounds)
+        filtered = np.vstack([matrix @ part for matrix, part in zip(self._filters, parts, strict=True)])
         # The overall mean is put back: it holds the constant terms.
-        return filtered - filtered.mean(axis=0) + np.vstack(tables).mean(axis=0)
+        return filtered if self._has_vanes else filtered - filtered.mean(axis=0) + table.mean(axis=0)
 
 
-def _part(record: Record, rows: slice, plant: Plant) -> _Part:
-    flight, states = record.flight, record.states(rows)
-    accelerations = np.hstack([flight.stack(*ACCELERATIONS, rows=rows), rate_of_change(states[:, 3:6], flight.dt)])
-    coefficients, variables = observe(plant, states, record.inputs(rows), accelerations)
-    offsets = (np.arange(len(states))[3:-3:2, None] - np.arange(len(states))) * flight.dt / record.pace
+def _filter(log: PreparedLog, samples: int) -> Array:
+    offsets = (np.arange(samples)[3:-3:2, None] - np.arange(samples)) * log.flight.dt / log.pace
 
     def kernel(width: float) -> Array:
         weights = np.exp(-0.5 * (offsets / width) ** 2)
         return weights / weights.sum(axis=1, keepdims=True)
 
-    passed = kernel(_SMOOTHING) if record.has_vanes else kernel(_SMOOTHING) - kernel(_SLOW)
-    return _Part(record, rows, coefficients, variables, passed, _history(record, rows))
+    return kernel(SETTINGS.smoothing) - (0 if log.has_vanes else kernel(SETTINGS.gust_smoothing))
 
 
-def _history(record: Record, rows: slice) -> Array:
-    """Each surface's command, averaged about each of `_LAGS` before every sample."""
-    commands = record.deflections(rows, Servo(lag=SHORTEST_LAG))
+def _history(log: PreparedLog, rows: slice) -> Array:
+    """Each surface's command, averaged about each of the lags before every sample."""
+    commands, lags = log.deflections(rows, Servo(lag=SERVO_PARAMETERS["lag"].lower)), np.array(SETTINGS.lags)
     commands -= commands[0]
-    ago = np.arange(len(commands)) * record.flight.dt / record.pace
-    kernels = np.exp(-0.5 * ((ago[:, None] - _LAGS) / (0.6 * np.gradient(_LAGS))) ** 2)
+    ago = np.arange(len(commands)) * log.flight.dt / log.pace
+    kernels = np.exp(-0.5 * ((ago[:, None] - lags) / (0.6 * np.gradient(lags))) ** 2)
     size = 2 * len(commands)
     spectra = np.fft.rfft(commands, size, axis=0)[:, :, None] * np.fft.rfft(kernels, size, axis=0)[:, None]
     return np.fft.irfft(spectra, size, axis=0)[: len(commands)].reshape(len(commands), -1)
 
 
-def _orthonormal(columns: Array) -> Array:
+def _orthonormal(table: Array) -> Array:
     """A basis of the columns' span."""
-    scaled = columns / (np.linalg.norm(columns, axis=0) + 1e-12)
+    scaled = table / (np.linalg.norm(table, axis=0) + 1e-12)
     sizes, directions = np.linalg.eigh(scaled.T @ scaled)
     kept = sizes > 1e-11 * max(sizes[-1], 1e-3)
     return scaled @ (directions[:, kept] / np.sqrt(sizes[kept]))

@@ -5,23 +5,19 @@ gusts across the span and for what the model lacks. A moving surface is less cer
 white noise and a jitter in time. Each window's own unknowns scatter about their first guesses.
 """
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.common.arrays import Array
+from sysid.common.arrays import Array, Indices
+from sysid.common.signals import SURFACES
 from sysid.filtering import whitening
-from sysid.identify.equation_error.coefficients import OFFSETS
-from sysid.identify.output_error.simulation import (
-    EDGE,
-    MOVING,
-    OFFSET,
-    OUTPUTS,
-    Linearisation,
-    Response,
-    Window,
-    compared,
-)
+from sysid.identify.data.windows import MEASURED, Window, channels
+from sysid.identify.output_error.sensitivities import SmallChanges
+from sysid.identify.output_error.simulation import OFFSETS, Response, compared
+from sysid.identify.parameters import Parameter, Parameters
+from sysid.physics.vectors import MOVING, Input, columns
 
 # Standard deviations as (first guess, least, most). Speeds are fractions of the airspeed.
 _COEFFICIENT = np.array([1, 0.2, 0.1, 0.2, 0.05, 0.02])
@@ -32,7 +28,7 @@ _SOURCES = {
     "coefficient": (0.01 * _COEFFICIENT, 1e-4 * _COEFFICIENT, _COEFFICIENT),
     "surface": (np.full(3, 0.1), 1e-3, 2.0),  # of each step's movement
     "output": (_OUTPUT, _OUTPUT_FLOOR, 300 * _OUTPUT),
-    "jitter": (np.full(len(OUTPUTS), 0.003), 2e-4, 0.2),  # seconds
+    "jitter": (np.full(len(MEASURED), 0.003), 2e-4, 0.2),  # seconds
     "velocity": (np.full(3, 0.04), 0.003, 0.15),
     # Never near zero: tight offsets would tie the slopes to levels that slow gusts disturb.
     "offset": (0.02 * _COEFFICIENT, 0.015 * _COEFFICIENT, 0.2 * _COEFFICIENT),
@@ -45,14 +41,17 @@ FIRST_GUESS, _LEAST, _MOST = (
     for part in range(3)
 )
 _PROCESS = slice(0, SOURCE["surface"].stop)
-_COLOURED = 3 + OFFSETS
-_AIRSPEED = OUTPUTS.index("airspeed")
-_LOOSE, _UNKNOWN = 0.3, 20.0
-USUAL_HEDGE, WIDE_HEDGE = 0.15, 1.5
+# The gusts and the coefficients' errors have memory, so they join the aircraft's states.
+_AIRCRAFT, _COLOURED = len(MOVING), SOURCE["coefficient"].stop
+_AIRSPEED = channels(["airspeed"])
+# The prior of an initial state that a sensor measures, in rad, rad/s or airspeeds: loose, to leave it to that sensor.
+_LOOSE = 0.3
+# A coefficient's error at the start of a window, in its usual sizes.
+_UNKNOWN = 20.0
 
 
 @dataclass(frozen=True)
-class Structure:
+class ErrorModel:
     """A window's errors as a linear system, for noises of unit variance: the states, the wind, and the coefficients."""
 
     F: Array
@@ -65,18 +64,18 @@ class Structure:
 
 @dataclass(frozen=True)
 class Whitener:
-    structure: Structure
+    errors: ErrorModel
     levels: Array
     K: Array
     weight: Array
 
     def __call__(self, columns: Array) -> Array:
         """Whiten each column of (sample, output, column)."""
-        return whitening.whiten(self.structure.F, self.structure.H, self.K, self.weight, np.ascontiguousarray(columns))
+        return whitening.whiten(self.errors.F, self.errors.H, self.K, self.weight, np.ascontiguousarray(columns))
 
     def evidence(self, white: Array) -> Array:
         """For each source, the squares that these whitened residuals credit to it, and their expected sum."""
-        system = self.structure
+        system = self.errors
         transposed = np.ascontiguousarray(system.F.transpose(0, 2, 1))
         r, N, u, D = whitening.smooth_disturbances(
             transposed, system.H, self.K, self.weight, np.ascontiguousarray(white)
@@ -89,62 +88,86 @@ class Whitener:
             evidence[:, SOURCE[source]] = np.sum(share * u**2, axis=0), np.sum(share * D, axis=0)
         return evidence * self.levels**2
 
+    def expected_misfit(self) -> Array:
+        """The RMS by which the disturbances alone carry each output away from its simulation."""
+        system = self.errors
+        P, total = np.zeros(system.F.shape[1:]), np.zeros(len(MEASURED))
+        for F, L, H in zip(system.F, system.L * self.levels[_PROCESS], system.H[1:], strict=True):
+            P = F @ P @ F.T + L @ L.T
+            total += np.sum(H @ P * H, axis=1)
+        return np.sqrt(total / len(system.F))
 
-def structure_of(window: Window, response: Response, linear: Linearisation, residuals: Array) -> Structure:
+
+def error_model(window: Window, response: Response, linear: SmallChanges, residuals: Array) -> ErrorModel:
     count, step = len(residuals), 2 * window.dt
     first, second = slice(1, 2 * count - 1, 2), slice(2, 2 * count, 2)
-    drive = linear.transition[second] @ linear.drive[first] + linear.drive[second]
+    Gamma = linear.Phi[second] @ linear.Gamma[first] + linear.Gamma[second]
     # An eddy that fills the span passes in this time (MIL-F-8785C).
-    fading = np.exp(-step * np.pi * window.airspeed / (4 * response.plant.span))
-    memory = np.r_[np.ones(3), np.full(OFFSETS, fading)]
-    size = np.r_[np.full(3, window.airspeed * np.sqrt(step)), np.full(OFFSETS, np.sqrt(1 - fading**2))]
+    fading = np.exp(-step * np.pi * window.airspeed / (4 * response.plant.aero.span))
+    memory = np.r_[np.ones(3), np.full(len(OFFSETS), fading)]
+    size = np.r_[np.full(3, window.airspeed * np.sqrt(step)), np.full(len(OFFSETS), np.sqrt(1 - fading**2))]
 
-    n = MOVING + _COLOURED
+    n = _AIRCRAFT + _COLOURED
     F, L = np.zeros((count - 1, n, n)), np.zeros((count - 1, n, _PROCESS.stop))
-    F[:, :MOVING, :MOVING] = linear.transition[second] @ linear.transition[first]
+    F[:, :_AIRCRAFT, :_AIRCRAFT] = linear.Phi[second] @ linear.Phi[first]
     # Over a step, a disturbance acts with the mean of its values at the two ends.
-    F[:, :MOVING, MOVING:] = drive[:, :, :_COLOURED] * (1 + memory) / 2
-    F[:, MOVING:, MOVING:] = np.diag(memory)
-    L[:, :MOVING, :_COLOURED] = drive[:, :, :_COLOURED] * size / 2
-    L[:, MOVING:, :_COLOURED] = np.diag(size)
+    F[:, :_AIRCRAFT, _AIRCRAFT:] = Gamma[:, :, :_COLOURED] * (1 + memory) / 2
+    F[:, _AIRCRAFT:, _AIRCRAFT:] = np.diag(memory)
+    L[:, :_AIRCRAFT, :_COLOURED] = Gamma[:, :, :_COLOURED] * size / 2
+    L[:, _AIRCRAFT:, :_COLOURED] = np.diag(size)
     at = slice(1, 2 * count, 2)
-    movement = np.diff(response.inputs[:: response.stride, :3][at], axis=0)
-    L[:, :MOVING, SOURCE["surface"]] = drive[:, :, _COLOURED:] * movement[:, None]
+    movement = np.diff(response.inputs[:: response.stride][at][:, columns(Input, SURFACES)], axis=0)
+    L[:, :_AIRCRAFT, SOURCE["surface"]] = Gamma[:, :, _COLOURED:] * movement[:, None]
 
-    H = np.concatenate([linear.observation[at], linear.feed[at, :, :_COLOURED]], axis=2)
+    H = np.concatenate([linear.C[at], linear.D[at, :, :_COLOURED]], axis=2)
     white = np.where(np.isfinite(residuals), 1.0, np.inf)
     white[:, _AIRSPEED] *= window.airspeed**2
-    jitter = compared(np.gradient(response.outputs, window.dt, axis=0) ** 2)
+    jitter = compared(np.gradient(response.sensed, window.dt, axis=0) ** 2)
     unexplained = np.mean(np.nan_to_num(residuals) ** 2, axis=0)
-    return Structure(F, L, H, white, jitter, unexplained)
+    return ErrorModel(F, L, H, white, jitter, unexplained)
 
 
-def whitener_of(system: Structure, levels: Array, hedge: float) -> Whitener:
-    """`hedge` is the share of the residuals' RMS that is taken as white noise, whatever the levels say.
-
-    Without it the weights would rest on cancellations between outputs that only an exact model delivers. A large one
-    gives plain output error.
-    """
+def whitener_of(system: ErrorModel, levels: Array, white_share: float) -> Whitener:
     scaled = system.L * levels[_PROCESS]
     R = system.white * levels[SOURCE["output"]] ** 2 + system.jitter * levels[SOURCE["jitter"]] ** 2
-    R += (hedge**2) * system.unexplained
+    R += white_share**2 * system.unexplained
     # The gusts at a window's start are those that made its initial state. Taken as independent of it, they would seem
     # to sustain that motion, and the damping would come out low: so they are left unknown.
-    initial = np.r_[np.zeros(MOVING + 3), (_UNKNOWN * levels[SOURCE["coefficient"]]) ** 2]
+    initial = np.r_[np.zeros(_AIRCRAFT + len(levels[SOURCE["gust"]])), (_UNKNOWN * levels[SOURCE["coefficient"]]) ** 2]
     K, weight = whitening.gains(system.F, scaled @ scaled.transpose(0, 2, 1), system.H, R, initial)
     return Whitener(system, levels, K, weight)
 
 
-def own_spread(window: Window, levels: Array) -> tuple[Array, np.ndarray]:
-    """How far each of a window's own unknowns may lie from its first guess, and which source says so (−1: none)."""
-    source, scale = np.full(window.unknowns, -1), np.ones(window.unknowns)
-    # A velocity component that a sensor measures is left to that sensor.
-    sensed = np.isfinite(window.measured[:, [_AIRSPEED, OUTPUTS.index("beta"), OUTPUTS.index("alpha")]]).any(axis=0)
-    source[:3], scale[:3] = np.where(sensed, -1, SOURCE["velocity"].start + np.arange(3)), window.airspeed
-    source[OFFSET] = SOURCE["offset"].start + np.arange(OFFSETS)
-    source[EDGE] = SOURCE["edge"].start
-    scale[EDGE] = [command.uncertainty for command in window.commands for _ in command.large]
-    return scale * np.where(source < 0, _LOOSE, levels[source]), source
+def window_parameters(window: Window) -> tuple[Parameters, Indices]:
+    """A window's own unknowns: its initial state, an offset of each coefficient, and the times of its large edges.
+
+    Beside each is the noise level that multiplies its `prior_std`, or −1.
+    """
+    rows = {state.name: (window.start[state], _LOOSE, -1) for state in MOVING}
+    for level, (name, sensor) in enumerate(
+        zip("uvw", ("airspeed", "beta", "alpha"), strict=True), SOURCE["velocity"].start
+    ):
+        sensed = np.isfinite(window.measured[:, channels([sensor])]).any()
+        rows[name] = (
+            (rows[name][0], _LOOSE * window.airspeed, -1) if sensed else (rows[name][0], window.airspeed, level)
+        )
+    rows |= {name: (0.0, 1.0, level) for level, name in enumerate(OFFSETS, SOURCE["offset"].start)}
+    for command in window.commands.values():
+        rows |= dict.fromkeys(command.timed, (0.0, command.uncertainty, SOURCE["edge"].start))
+    table = Parameters(Parameter(name, mean, mean, std) for name, (mean, std, _) in rows.items())
+    return table, np.array([level for _, _, level in rows.values()])
+
+
+def prior_std(parameters: Parameters, sources: Indices, levels: Array) -> Array:
+    """Of `window_parameters`, at these noise levels."""
+    return parameters.prior_std * np.where(sources < 0, 1.0, levels[sources])
+
+
+def levels_from(stored: Iterable[Mapping[str, Sequence[float]]]) -> Array:
+    """The first of these that has every source."""
+    whole = (one for one in stored if all(len(one.get(n, ())) == len(FIRST_GUESS[part]) for n, part in SOURCE.items()))
+    first = next(whole)
+    return np.concatenate([first[source] for source in SOURCE])
 
 
 def updated(levels: Array, evidence: Array) -> Array:

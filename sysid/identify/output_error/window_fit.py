@@ -3,78 +3,106 @@
 Its own unknowns are eliminated by a Schur complement, so the cost grows linearly with the number of windows.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from sysid.common.arrays import Array, Indices
+from sysid.aircraft.terms import FACTORS
+from sysid.common.arrays import Array
+from sysid.identify.data.windows import Window
+from sysid.identify.estimate import AIRSPEED_SCALE
+from sysid.identify.gaussian import inverse
 from sysid.identify.output_error import noise
-from sysid.identify.output_error.simulation import Response, Window, compared, fly_window, linearise_window, residuals
+from sysid.identify.output_error.sensitivities import small_changes
+from sysid.identify.output_error.simulation import Response, compared, residuals, simulate_window
+from sysid.identify.parameters import Parameters
 from sysid.physics.plant import Plant
 
 
-@dataclass
-class Piece:
-    """One window during the iteration. `information` and `gradient` are its share of the shared normal equations."""
+class Trial(NamedTuple):
+    """A window's cost with these values of its own unknowns, and its whitened residuals."""
 
-    window: Window
-    columns: Indices
+    cost: float
     own: Array
     response: Response
-    weight: float = 1.0
-    mean_square: float = 1.0
-    whitener: noise.Whitener = field(init=False)
-    white: Array = field(init=False)
-    spread: Array = field(init=False)
-    own_covariance: Array = field(init=False)
-    own_solution: Array = field(init=False)
-    information: Array = field(init=False)
-    gradient: Array = field(init=False)
+    white: Array
 
-    def prepare(self, shared: Array, levels: Array, hedge: float) -> None:
+
+class WindowFit:
+    """`information` and `gradient` are its share of the normal equations of `common`, at its positions `columns`.
+
+    `trust` is how much of that share counts. `start` has values to go on from.
+    """
+
+    def __init__(
+        self, window: Window, airframe: Plant, common: Parameters, start: Mapping[str, float], trust: float = 1.0
+    ) -> None:
+        self.window, self.trust, self._airframe, self._common = window, trust, airframe, common
+        # A fixed derivative, or the airspeed's scale, may still have a variance that reaches the others.
+        moving = (row for row in common if row.free or row.name in FACTORS or row.name == AIRSPEED_SCALE.name)
+        self._names = [row.name for row in moving if row.log in (None, window.log)]
+        self.columns = common.positions(self._names, window.log)
+        self.parameters, self._sources = noise.window_parameters(window)
+        self.own = self.parameters.starting_at(start).start
+        self.response = self._simulate(common.within_bounds(common.start), self.own)
+        self.weight = self.mean_square = 1.0
+
+    def prepare(self, levels: Array, white_share: float) -> None:
         """Linearise about the present estimate, and eliminate the window's own unknowns."""
-        window, count = self.window, self.window.unknowns
-        linear = linearise_window(window, self.response, shared[self.columns], self.own)
-        misfit = residuals(window, self.response)
-        self.whitener = noise.whitener_of(noise.structure_of(window, self.response, linear, misfit), levels, hedge)
-        self.white = self.whitener(np.concatenate([compared(linear.sensitivity), misfit[:, :, None]], axis=2))
-        self.spread = noise.own_spread(window, levels)[0]
-        prior = np.zeros((count, self.white.shape[2]))
-        prior[:, :count], prior[:, -1] = np.eye(count), window.first_guess() - self.own
+        window, table, count = self.window, self.parameters, len(self.parameters)
+        names = [*table.names, *self._names]
+        linear, misfit = small_changes(window, self.response, names), residuals(window, self.response)
+        self.whitener = noise.whitener_of(noise.error_model(window, self.response, linear, misfit), levels, white_share)
+        # The columns are the own unknowns, the common ones, and last the residuals.
+        white = self.whitener(np.concatenate([compared(linear.sensitivity), misfit[:, :, None]], axis=2))
+        self._std = noise.prior_std(table, self._sources, levels)
+        prior = np.zeros((count, white.shape[2]))
+        prior[:, :count], prior[:, -1] = np.eye(count), table.prior_mean - self.own
         # The first guess of the velocity shares the error in the airspeed's scale.
-        prior[:3, -2] = -window.start[:3]
-        rows = np.vstack([self.white.reshape(-1, prior.shape[1]) * np.sqrt(self.weight), prior / self.spread[:, None]])
+        velocity = table.positions("uvw")
+        prior[velocity, names.index(AIRSPEED_SCALE.name)] = -table.prior_mean[velocity]
+        rows = np.vstack([white.reshape(-1, prior.shape[1]) * np.sqrt(self.weight), prior / self._std[:, None]])
         gram = rows.T @ rows
-        self.own_covariance = inverse(gram[:count, :count])
-        self.own_solution = self.own_covariance @ gram[:count, count:]
-        reduced = window.trust * (gram[count:, count:] - gram[count:, :count] @ self.own_solution)
+        self._own_covariance = inverse(gram[:count, :count])
+        solution = self._own_covariance @ gram[:count, count:]
+        reduced = self.trust * (gram[count:, count:] - gram[count:, :count] @ solution)
         self.information, self.gradient = reduced[:-1, :-1], reduced[:-1, -1]
+        self._following, self._own_step = solution[:, :-1], solution[:, -1]
+        self.present = self._scored(self.own, self.response, white[:, :, -1])
 
-    def own_step(self, step: Array) -> Array:
-        return self.own_solution[:, -1] - self.own_solution[:, :-1] @ step[self.columns]
+    def attempt(self, common: Array, step: Array, share: float) -> Trial:
+        """At `common`, `share` of `step` on. If its own step overshoots it takes less, so as to hold none back."""
+        following = self.own - share * self._following @ step[self.columns]
+        best = self._trial(common, following + share * self._own_step)
+        if not best.cost < 1.05 * self.present.cost:
+            other = self._trial(common, following + share * self._own_step / 4)
+            best = best if best.cost < other.cost else other
+        return best
 
-    def cost(self, own: Array, white: Array) -> float:
-        straying = np.sum(((own - self.window.first_guess()) / self.spread) ** 2)
-        return float(self.window.trust * (self.weight * np.sum(white**2) + straying))
+    def accept(self, trial: Trial, step: Array) -> None:
+        self.gradient = self.gradient - self.information @ step[self.columns]
+        self.present, self.own, self.response = trial, trial.own, trial.response
+        self.mean_square = float(np.sum(trial.white**2) / max(int(np.count_nonzero(self.whitener.weight)), 1))
 
-    def attempt(self, airframe: Plant, shared: Array, own: Array) -> tuple[float, Array, Response, Array]:
-        response = fly_window(self.window, airframe, shared[self.columns], own)
-        white = self.whitener(residuals(self.window, response)[:, :, None])[:, :, 0]
-        return self.cost(own, white), own, response, white
-
-    def evidence(self, white: Array) -> Array:
+    def evidence(self) -> Array:
         """What this window says about the noise levels."""
-        evidence = self.whitener.evidence(white * np.sqrt(self.weight))
-        source = noise.own_spread(self.window, self.whitener.levels)[1]
-        found = ((self.own - self.window.first_guess()) / self.spread) ** 2
-        expected = 1 - np.diag(self.own_covariance) / self.spread**2
+        evidence, source = self.whitener.evidence(self.present.white * np.sqrt(self.weight)), self._sources
+        found = ((self.own - self.parameters.prior_mean) / self._std) ** 2
+        expected = 1 - np.diag(self._own_covariance) / self._std**2
         for row, values in zip(evidence, (found, expected), strict=True):
             np.add.at(row, source[source >= 0], values[source >= 0])
         return evidence
 
+    def _simulate(self, common: Array, own: Array) -> Response:
+        values = self._common.named(common, self.window.log) | self.parameters.named(own)
+        with np.errstate(all="ignore"):
+            return simulate_window(self.window, self._airframe, values)
 
-def inverse(matrix: Array) -> Array:
-    """The inverse of a positive definite matrix whose rows are in very different units."""
-    scale = np.sqrt(np.maximum(np.diag(matrix), 1e-300))
-    outer = np.outer(scale, scale)
-    return np.linalg.inv(matrix / outer + 1e-13 * np.eye(len(matrix))) / outer
+    def _trial(self, common: Array, own: Array) -> Trial:
+        response = self._simulate(common, own)
+        return self._scored(own, response, self.whitener(residuals(self.window, response)[:, :, None])[:, :, 0])
+
+    def _scored(self, own: Array, response: Response, white: Array) -> Trial:
+        straying = np.sum(((own - self.parameters.prior_mean) / self._std) ** 2)
+        return Trial(float(self.trust * (self.weight * np.sum(white**2) + straying)), own, response, white)

@@ -96,7 +96,31 @@ class PitotIcing:
 
 
 def detect_pitot_icing(run: PathLike, probe: Probe) -> PitotIcing:
-    """Filter a run with the columns `t`, `T_recovery`, `T_1`..., and perhaps `heater`. Raises `InputError`."""
+    """Find ice at the tip of a heated pitot, from the temperatures along it.
+
+    Parameters
+    ----------
+    run
+        A table with the columns `t`, `T_recovery`, `T_1` and so on, and perhaps `heater`.
+    probe
+        From `load_probe`.
+
+    Returns
+    -------
+    PitotIcing
+        The `events`, and the estimates over time.
+
+    Raises
+    ------
+    InputError
+        If the run cannot be used with this probe.
+
+    Examples
+    --------
+    >>> probe = sysid.load_probe("logs/thermal/probe.toml")
+    >>> len(sysid.detect_pitot_icing("logs/thermal/pitot.csv", probe).events) > 0
+    True
+    """
     table = read_table(run)
     names = _sensor_columns(table, probe)
     t, recovery = table.time(), readings.air_temperature(table, "T_recovery")

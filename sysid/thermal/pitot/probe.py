@@ -79,5 +79,27 @@ class Probe(Schema):
 
 
 def load_probe(path: PathLike) -> Probe:
-    """Read a probe file. Raises `InputError`, naming every key at fault."""
+    """Read a probe file.
+
+    Parameters
+    ----------
+    path
+        A TOML file that describes a heated pitot.
+
+    Returns
+    -------
+    Probe
+        Its keys as attributes.
+
+    Raises
+    ------
+    InputError
+        Naming every key at fault.
+
+    Examples
+    --------
+    >>> probe = sysid.load_probe("logs/thermal/probe.toml")
+    >>> len(probe.section) > 1
+    True
+    """
     return checked(Probe, read_typed_toml(path, FORMAT_VERSION), path)

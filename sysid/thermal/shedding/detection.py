@@ -75,7 +75,34 @@ class Shedding:
 
 
 def detect_shedding(run: PathLike, model: ThermalModel, *, method: str = "auto") -> Shedding:
-    """Watch every heating cycle of a run, each decision from earlier samples only. Raises `InputError`."""
+    """Find when each zone shed its ice. Each decision rests on earlier samples only.
+
+    Parameters
+    ----------
+    run
+        A table of a de-icing run.
+    model
+        From `fit_shedding` or `load_thermal_model`.
+    method
+        The detector, as for `sysid shedding detect --method`.
+
+    Returns
+    -------
+    Shedding
+        Each zone's heating cycles, and the energy that switching off would have saved.
+
+    Raises
+    ------
+    InputError
+        If the run cannot be used with this model.
+
+    Examples
+    --------
+    >>> runs = ["logs/thermal/deice-train-1.csv", "logs/thermal/deice-train-2.csv"]
+    >>> model = sysid.fit_shedding(runs).model
+    >>> sysid.detect_shedding("logs/thermal/deice-test.csv", model).energy_saved > 0
+    True
+    """
     check_choice("method", method, METHODS)
     loaded = respelled(load_deicing_run(run, labelled=False), model.heaters)
     absent = [f"P_{name}" for name in model.heaters if name not in loaded.powers]

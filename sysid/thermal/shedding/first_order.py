@@ -10,7 +10,7 @@ import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
-from sysid.filtering.kalman import relax, update
+from sysid.filtering.kalman import predict_diagonal, update
 from sysid.physics.actuators import lagged
 from sysid.thermal.shedding.deicing_run import Cycle
 from sysid.thermal.shedding.wing_model import FirstOrder
@@ -93,7 +93,7 @@ def _innovation(t: Array, error: Array, a: float) -> Array:
         if k > 0:
             decay[0] = math.exp(a * (t[k - 1] - t[k]))
             noise[0] = _PROCESS_NOISE * (1 - decay[0] ** 2) / (2 * a)
-            relax(x, P, decay, noise)
+            predict_diagonal(x, P, decay, noise)
         innovations[k] = nu[0] = error[k] - x[0]
         update(x, P, H, nu, R, whitened, math.inf)
     return innovations

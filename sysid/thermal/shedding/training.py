@@ -55,7 +55,29 @@ class SheddingFit:
 
 
 def fit_shedding(runs: PathLike | Sequence[PathLike]) -> SheddingFit:
-    """Learn every zone that has a `shed_<zone>` column. Raises `InputError`."""
+    """Learn how each heated zone behaves with ice, and what shedding looks like there.
+
+    Parameters
+    ----------
+    runs
+        Tables of de-icing runs. Every zone that has a `shed_<zone>` column is learnt.
+
+    Returns
+    -------
+    SheddingFit
+        The `model`, and whether it is `good` on runs left out.
+
+    Raises
+    ------
+    InputError
+        If the runs cannot be used.
+
+    Examples
+    --------
+    >>> runs = ["logs/thermal/deice-train-1.csv", "logs/thermal/deice-train-2.csv"]
+    >>> sorted(sysid.fit_shedding(runs).model.zones)
+    ['inner', 'outer']
+    """
     loaded = _load(runs if isinstance(runs, Sequence) and not isinstance(runs, str) else [runs])
     names = list(dict.fromkeys(zone for run in loaded for zone in run.labels))
     powers = {zone: _usual_power(loaded, zone) for zone in names}

@@ -114,7 +114,30 @@ class ThermalModel(Schema):
 
 
 def load_thermal_model(path: PathLike) -> ThermalModel:
-    """Read what `fit_shedding` saved. Raises `InputError`."""
+    """Read a thermal model file.
+
+    Parameters
+    ----------
+    path
+        A JSON file that `fit_shedding` saved.
+
+    Returns
+    -------
+    ThermalModel
+        Its keys as attributes.
+
+    Raises
+    ------
+    InputError
+        Naming every key at fault.
+
+    Examples
+    --------
+    >>> runs = ["logs/thermal/deice-train-1.csv", "logs/thermal/deice-train-2.csv"]
+    >>> sysid.fit_shedding(runs).model.save("thermal.json")
+    >>> sorted(sysid.load_thermal_model("thermal.json").zones)
+    ['inner', 'outer']
+    """
     content = read_json(path)
     remedy = "Name a thermal model file, as 'sysid shedding fit' writes."
     check_format(content, path, "sysid-thermal", FORMAT_VERSION, remedy)
