@@ -1,7 +1,9 @@
 """Running one job over many logs or seeds: here, on several cores, or on a Dask cluster."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from sysid.common.problems import InputError
@@ -84,6 +86,12 @@ def _attempt(job: Callable[[Any], Any], index: int, item: Any) -> _Attempt:
         return index, None, f"sysid has a fault ({type(error).__name__}: {error}). Run it alone with --debug."
 
 
+def _attempt_in(folder: Path, job: Callable[[Any], Any], index: int, item: Any) -> _Attempt:
+    """Processes are kept between calls, and would stay in the folder of the first."""
+    os.chdir(folder)
+    return _attempt(job, index, item)
+
+
 def _on_cores(job: Callable[[Any], Any], items: Sequence[Any], jobs: int) -> Iterator[_Attempt]:
     from concurrent.futures import BrokenExecutor
 
@@ -96,7 +104,7 @@ def _on_cores(job: Callable[[Any], Any], items: Sequence[Any], jobs: int) -> Ite
         batch = list(waiting)[:1] if suspects else list(waiting)
         pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1)
         try:
-            for attempt in pool(joblib.delayed(_attempt)(job, index, items[index]) for index in batch):
+            for attempt in pool(joblib.delayed(_attempt_in)(Path.cwd(), job, index, items[index]) for index in batch):
                 del waiting[attempt[0]]
                 yield attempt
         except BrokenExecutor:

@@ -21,10 +21,12 @@ def posterior(X: Array, z: Array, noise: float, mean: Array, covariance: Array) 
 
 
 def huber_weights(residuals: Array) -> Array:
-    """Full weight up to twice the median size, which is Huber's 1.35 standard deviations for Gaussian residuals."""
-    from statsmodels.robust.norms import HuberT
+    """Full weight up to twice the median size, which is Huber's 1.35 standard deviations for Gaussian residuals.
 
-    return HuberT(2.0).weights(residuals / (np.median(np.abs(residuals)) + 1e-12))
+    They are those of statsmodels' `HuberT`, whose import alone would make a fit a third slower.
+    """
+    size = np.abs(residuals) + 1e-12
+    return np.minimum(1, 2 * np.median(size) / size)
 
 
 def correlation_time(residuals: Array) -> float:

@@ -142,3 +142,11 @@ def test_an_address_without_a_scheduler_is_refused(monkeypatch):
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler"):
             run_each(abs, [1], Workers(scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}"))
+
+
+def test_relative_paths_follow_the_caller_into_another_folder(tmp_path, monkeypatch):
+    for folder in (tmp_path / "first", tmp_path / "second"):
+        folder.mkdir()
+        monkeypatch.chdir(folder)
+        found = run_each(Path.resolve, [Path("a"), Path("b")], Workers(2))
+        assert [outcome.result for outcome in found] == [folder.resolve() / "a", folder.resolve() / "b"]

@@ -39,7 +39,7 @@ def test_a_folder_gives_both_sets_as_baseline_does(run, samples):
 def test_an_ingested_flight_fits_as_its_log_does(run, samples, suffix):
     log, aircraft = samples / "clean" / "dune", load_aircraft(samples / "aircraft.toml")
     run("ingest", log, "-o", f"flight.{suffix}")
-    assert errors(fit(f"flight.{suffix}", aircraft).model, fit(log, aircraft).model)[0].max() < 1
+    assert errors(fit(f"flight.{suffix}", aircraft).model, fit(log, aircraft).model)[1].max() < 0.5
 
 
 def test_a_bad_log_in_a_folder_does_not_stop_the_rest(run, samples):

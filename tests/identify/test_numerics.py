@@ -11,7 +11,7 @@ from sysid.filtering import whitening
 from sysid.identify.equation_error.estimation import least_squares
 from sysid.identify.equation_error.regression import Equation
 from sysid.identify.equation_error.selection import chosen_terms
-from sysid.identify.gaussian import correlation_time, posterior
+from sysid.identify.gaussian import correlation_time, huber_weights, posterior
 
 
 def random_system(seed, samples=7, outputs=2, n=3):
@@ -80,6 +80,12 @@ def test_inseparable_regressors_are_reported_and_the_rest_solved():
     assert found.collinear == (("Cn_da", "Cn_dr", pytest.approx(1.0)),)
     assert found.terms["Cn_beta"].value == pytest.approx(0.06, rel=1e-3)
     assert found.terms["Cn_dr"].std_error == np.inf
+
+
+def test_the_robust_weights_are_those_of_statsmodels():
+    residuals = np.random.default_rng(0).standard_t(2, 500)
+    scaled = residuals / sm.robust.mad(residuals, center=0)
+    assert huber_weights(residuals) == pytest.approx(sm.robust.norms.HuberT().weights(scaled), rel=0.005)
 
 
 def test_the_posterior_of_one_mean():

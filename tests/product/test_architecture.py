@@ -78,7 +78,11 @@ def test_the_library_leaves_the_terminal_to_the_commands():
     faults = []
     for module in (module for module in MODULES if part_of(module) != "cli"):
         faults += [(module, name) for name in imports_of(module) if name.partition(".")[0] in ("click", "rich")]
-        used = {ast.unparse(node) for node in ast.walk(MODULES[module]) if isinstance(node, ast.Name | ast.Attribute)}
+        used = {
+            ast.unparse(node)
+            for node in ast.walk(MODULES[module])
+            if isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Load)
+        }
         faults += [(module, name) for name in used & {"print", "input", "sys.stdout", "sys.stderr", "warnings.warn"}]
     assert faults == []
 

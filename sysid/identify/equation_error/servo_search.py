@@ -31,7 +31,7 @@ def find_servo(regression: Regression, parameters: Parameters, coefficients: Col
         """Sargan's statistic. The residuals' size would favour small derivatives, which let less of the gusts in."""
         servo, first = servo_at(point), servo_at(start)
         (commanded, whole), total = regression.misfit(moments, servo), servo.delay + servo.lag + 1e-9
-        straying = np.log(total / (first.delay + first.lag + 1e-9))
+        straying = max(abs(np.log(total / (first.delay + first.lag + 1e-9))) - SETTINGS.free_range, 0)
         return commanded - whole + SETTINGS.even_split * (servo.lag / total - 0.5) ** 2 + SETTINGS.staying * straying**2
 
     # Far from the answer, a solution so wild that its residuals drown the commands would pass that test.

@@ -14,7 +14,8 @@ class Settings(NamedTuple):
 
     servo_totals: tuple[float, ...] = (0.02, 0.05, 0.08, 0.12, 0.17, 0.25)  # s of delay plus lag, tried first
     even_split: float = 7.5  # a lag and a quick mode can trade places, so an even split is preferred by this much
-    staying: float = 4.0  # the price of a factor of e from the best of those totals, since far minima are spurious
+    free_range: float = 0.2  # of the logarithm, about the best of those totals: half way to the next
+    staying: float = 12.0  # the price of a factor of e beyond that, since far minima are spurious
     total_error: float = 0.1  # of delay plus lag: how well the search finds that sum in simulated flights
     split_error: float = 0.2  # of the same sum: how well it finds the split
     timing_error: float = 0.004  # s by which the sensors' timing may differ
