@@ -200,8 +200,33 @@ def lsf(start=10.0, end=30.0, *, clock=UNIX, entities=(1, 2), labels=True, old=F
     return packets
 
 
-def tlog(start=10.0, end=30.0, *, version=2, received=UNIX, boot=0.0, parameters=None, rate=25, signed=False):
-    """The entries of a telemetry log, encoded by pymavlink, with a ground station's heartbeats among them."""
+def powertrain(t):
+    """The battery and the propeller, which follow the throttle."""
+    throttle = truth(t)["throttle"]
+    return {"voltage": 16.8 - 0.004 * t - 2 * throttle**2, "current": 40 * throttle**2, "rpm": 9000 * throttle}
+
+
+def send_powertrain(link, t):
+    """An avionics battery, the motor's with four cells, and the ESC of output 3."""
+    volts, amperes, rpm = powertrain(t).values()
+    cells, centiamperes = [round(volts * 250)] * 4 + [65535] * 6, round(amperes * 100)
+    return [
+        link.sys_status_encode(63, 63, 63, 0, round(8000 + 10 * np.sin(9 * t)), -1, 90, 0, 0, 0, 0, 0, 0),
+        link.battery_status_encode(1, 0, 0, 0, cells, centiamperes, 0, 0, 90),
+        link.esc_telemetry_1_to_4_encode(
+            [0] * 4, *([0, 0, round(value), 0] for value in (volts * 100, 1.2 * centiamperes, 0, rpm, t))
+        ),
+        link.rpm_encode(-1, -1),
+    ]
+
+
+def tlog(
+    start=10.0, end=30.0, *, version=2, received=UNIX, boot=0.0, parameters=None, rate=25, signed=False, each=None
+):
+    """The entries of a telemetry log, encoded by pymavlink, with a ground station's heartbeats among them.
+
+    `each(link, t)` gives further messages for each cycle.
+    """
     from pymavlink.dialects.v10 import ardupilotmega as first
     from pymavlink.dialects.v20 import ardupilotmega as second
 
@@ -232,6 +257,8 @@ def tlog(start=10.0, end=30.0, *, version=2, received=UNIX, boot=0.0, parameters
         send(t, link.servo_output_raw_encode(micros % 2**32, 0, *map(round, conventional_pulses(s)), 0, 0, 0, 0))
         send(t, link.vfr_hud_encode(s["eas"], 18, 0, round(100 * s["throttle"]), s["height"], 0))
         send(t, link.scaled_pressure_encode(micros // 1000, 1013.25, 0, 4500))
+        for message in each(link, t) if each else ():
+            send(t, message)
     return entries
 
 

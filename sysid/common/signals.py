@@ -9,12 +9,15 @@ SURFACES = ("elevator", "aileron", "rudder")
 CONTROLS = (*SURFACES, "throttle")
 FLOW = ("airspeed", "alpha", "beta")
 WINDS = ("wind_n", "wind_e", "wind_d")
+# A flight is whole without these, so their faults and gaps cost it nothing else.
+AUXILIARY = ("voltage", "current", "rpm", "mass")
 
 # What a fit of each axis needs, besides either `NAVIGATION` or `FLOW`.
 LONGITUDINAL_SIGNALS = ("ax", "az", "q", "theta", "elevator")
 LATERAL_SIGNALS = ("ay", "p", "r", "phi", "aileron")
 
-# Every signal that a flight can hold, in the order of its table.
+# Every signal that a flight can hold, in the order of its table. New ones go last: the simulator seeds its
+# sensors in this order.
 UNITS = {
     **dict.fromkeys(ACCELERATIONS, "m/s2"),
     **dict.fromkeys(RATES, "rad/s"),
@@ -30,4 +33,8 @@ UNITS = {
     "rho": "kg/m3",
     "height": "m",
     **dict.fromkeys(WINDS, "m/s"),
+    "voltage": "V",
+    "current": "A",
+    "rpm": "rpm",
+    "mass": "kg",
 }

@@ -10,7 +10,7 @@ from sysid.aircraft.aircraft import Aircraft
 from sysid.common.arrays import stretches
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError, Notice
-from sysid.common.signals import LATERAL_SIGNALS, SURFACES
+from sysid.common.signals import AUXILIARY, LATERAL_SIGNALS, SURFACES
 from sysid.flight.flight import Flight, Origin
 from sysid.flight.loading import read_log
 from sysid.flight.maneuvers.finding import Maneuver, find_maneuvers
@@ -106,7 +106,7 @@ def read_leniently(log: PathLike, aircraft: Aircraft | None) -> tuple[Recording,
         return recording, flight or synchronise(recording, aircraft)
     except InputError:
         # Too long a log is past a limit, and is refused as everywhere else.
-        if any(len(series.t) > 1 and np.ptp(series.t) > 1 for series in recording.signals.values()):
+        if any(len(series.t) > 1 and np.ptp(series.t) > 1 for series in recording.flight_signals):
             raise
         return recording, None
 
@@ -116,10 +116,11 @@ def _flights(flight: Flight) -> tuple[Airborne, ...]:
 
 
 def _gaps(flight: Flight) -> tuple[Gap, ...]:
-    """Gaps between a signal's first and last samples. Those that overlap are one."""
+    """Gaps between a signal's first and last samples. Those that overlap are one. Auxiliary signals have none."""
     holes = sorted(
         (float(flight.t[part.start - 1]), float(flight.t[part.stop]), name)
         for name, values in flight.signals.items()
+        if name not in AUXILIARY
         for part in stretches(np.isnan(values))
         if part.start > 0 and part.stop < len(values) and (part.stop - part.start) * flight.dt >= _SHORTEST_GAP
     )

@@ -27,7 +27,7 @@ def load_flight(
     if merge is not None:
         recording = merged(recording, read_log(merge, aircraft)[0])
         flight = _with_new_signals(flight, synchronise(recording, aircraft, rate))
-    elif flight is None and recording.signals:
+    elif flight is None and recording.flight_signals:
         flight = synchronise(recording, aircraft, rate, consume=True)
     causes = obstacles(recording, flight, aircraft)
     if causes or flight is None:

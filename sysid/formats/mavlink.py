@@ -13,9 +13,11 @@ _KNOWN = """
 116 SCALED_IMU2 76; 124 GPS2_RAW 87; 125 POWER_STATUS 203; 129 SCALED_IMU3 46; 136 TERRAIN_REPORT 1;
 137 SCALED_PRESSURE2 195; 147 BATTERY_STATUS 154; 148 AUTOPILOT_VERSION 178; 150 SENSOR_OFFSETS 134; 152 MEMINFO 208;
 163 AHRS 127; 164 SIMSTATE 154; 165 HWSTATUS 21; 166 RADIO 21; 168 WIND 1; 173 RANGEFINDER 83;
-174 AIRSPEED_AUTOCAL 167; 178 AHRS2 47; 182 AHRS3 229; 193 EKF_STATUS_REPORT 71; 226 RPM 207; 241 VIBRATION 90;
-242 HOME_POSITION 104; 245 EXTENDED_SYS_STATE 130; 251 NAMED_VALUE_FLOAT 170; 253 STATUSTEXT 83; 11020 AOA_SSA 205;
-11030 ESC_TELEMETRY_1_TO_4 144
+174 AIRSPEED_AUTOCAL 167; 178 AHRS2 47; 181 BATTERY2 174; 182 AHRS3 229; 193 EKF_STATUS_REPORT 71; 226 RPM 207;
+241 VIBRATION 90; 242 HOME_POSITION 104; 245 EXTENDED_SYS_STATE 130; 251 NAMED_VALUE_FLOAT 170; 253 STATUSTEXT 83;
+11020 AOA_SSA 205; 11030 ESC_TELEMETRY_1_TO_4 144; 11031 ESC_TELEMETRY_5_TO_8 133; 11032 ESC_TELEMETRY_9_TO_12 85;
+11040 ESC_TELEMETRY_13_TO_16 132; 11041 ESC_TELEMETRY_17_TO_20 208; 11042 ESC_TELEMETRY_21_TO_24 201;
+11043 ESC_TELEMETRY_25_TO_28 193; 11044 ESC_TELEMETRY_29_TO_32 189
 """
 NAMES = {int(number): name for number, name, _ in map(str.split, _KNOWN.split(";"))}
 CRC_SEEDS = {int(number): int(seed) for number, _, seed in map(str.split, _KNOWN.split(";"))}
@@ -28,13 +30,34 @@ VEHICLES = {
     **dict.fromkeys(range(19, 26), "vtol"),
 }
 
+# The messages of four ESCs each, by the index of the first.
+ESC_MESSAGES = {first: f"ESC_TELEMETRY_{first + 1}_TO_{first + 4}" for first in range(0, 32, 4)}
+
+
+def elements(array: str, size: int) -> list[str]:
+    """An array is read as one field for each element."""
+    return [f"{array}[{k}]" for k in range(size)]
+
+
+_ESCS = [field for array in ("voltage", "current", "totalcurrent", "rpm") for field in elements(array, 4)]
 _IMU = "xacc yacc zacc xgyro ygyro zgyro xmag ymag zmag"
 _AIR = "abs_pressure diff_pressure pressure_alt temperature"
 _SERVOS = [f"servo{channel}_raw" for channel in range(1, 17)]
 # Fields in wire order, as far as they are needed.
 _FIELDS = {
     "HEARTBEAT": "u4 custom_mode; u1 type autopilot base_mode",
-    "SYS_STATUS": "u4 onboard_control_sensors_present",
+    "SYS_STATUS": (
+        "u4 onboard_control_sensors_present onboard_control_sensors_enabled onboard_control_sensors_health;"
+        " u2 load voltage_battery; i2 current_battery"
+    ),
+    "BATTERY_STATUS": (
+        f"i4 current_consumed energy_consumed; i2 temperature; u2 {' '.join(elements('voltages', 10))};"
+        " i2 current_battery; u1 id battery_function type; i1 battery_remaining; i4 time_remaining; u1 charge_state;"
+        f" u2 {' '.join(elements('voltages_ext', 4))}"
+    ),
+    "BATTERY2": "u2 voltage; i2 current_battery",
+    **dict.fromkeys(ESC_MESSAGES.values(), f"u2 {' '.join(_ESCS)}"),
+    "RPM": "f4 rpm1 rpm2",
     "PARAM_VALUE": "f4 param_value; u2 param_count param_index; S16 param_id; u1 param_type",
     "SCALED_IMU": f"u4 time_boot_ms; i2 {_IMU}",
     "RAW_IMU": f"u8 time_usec; i2 {_IMU}; u1 id",

@@ -15,6 +15,7 @@ from sysid.formats.log import Damage, Log
 from sysid.formats.lsf import LsfLog
 from sysid.formats.rows import Rows, joined
 from sysid.sources.clocks import Timeline, even_out
+from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.recording import Mounting, Recording, Series, usual_interval
 from sysid.sources.streams import Stream, meaningful, plausible, sink_corrected
 
@@ -23,7 +24,7 @@ _PULSES = ("PWM", "SetPWM")
 _TEXTS = ("LogBookEntry", "ApmStatus")
 WANTED = {
     *(*_STATES, *_PULSES, *_TEXTS, "Acceleration", "AngularVelocity", "IndicatedSpeed", "Pressure", "Throttle"),
-    *("EntityInfo", "EntityList", "Announce", "LoggingControl"),
+    *("Voltage", "Current", "Rpm", "EntityInfo", "EntityList", "Announce", "LoggingControl"),
 }
 _VEHICLES = {2: "submarine", 3: "boat", 4: "plane", 5: "rover"}
 # A step forward of over this many seconds is the clock being set, not a pause in the log.
@@ -45,7 +46,7 @@ def dune_recording(name: str, logs: Sequence[LsfLog], choices: Dune) -> Recordin
     outputs = source.outputs(driver)
     read = {"system": source.system_name or str(source.system), "imu": imu, "outputs": driver}
     counts = sum((Counter(log.counts) for log in logs), Counter[str]())
-    return Recording(
+    recording = Recording(
         name=name,
         log=Log("lsf", dict(counts), sum((log.damage for log in logs), Damage())),
         duration=source.duration(),
@@ -63,6 +64,9 @@ def dune_recording(name: str, logs: Sequence[LsfLog], choices: Dune) -> Recordin
         missing=_remedies(source.entities(_PULSES), driver, outputs),
         warnings=tuple(source.warnings),
     )
+    batteries = [source.readings(label, voltage="Voltage", current="Current") for label in source.entities(["Voltage"])]
+    tachometers = [source.readings(label, rpm="Rpm") for label in source.entities(["Rpm"])]
+    return with_powertrain(recording, batteries, (), tachometers)
 
 
 class _Source:
@@ -145,6 +149,13 @@ class _Source:
 
     def value(self, message: str, signal: str, scale: float, prefer: str | None) -> dict[str, Series]:
         return self.stream([message], self.busiest([message], prefer)).signals([signal], ["value"], scale)
+
+    def readings(self, label: str, **messages: str) -> Readings:
+        """The values that one entity sends, by signal."""
+        found: dict[str, Series] = {}
+        for signal, message in messages.items():
+            found |= readings(self.stream([message], label), 1.0, **{signal: "value"})
+        return found
 
     def navigation(self, state: Stream) -> dict[str, Series]:
         height = plausible("height", state.rows.numbers("height") - state.rows.numbers("z"))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sysid.common.arrays import Array
 from sysid.common.problems import Notice
+from sysid.common.signals import AUXILIARY
 from sysid.formats.log import Log
 
 Values = NDArray[np.floating]
@@ -103,6 +104,11 @@ class Recording:
     marks: tuple[tuple[float, str], ...] = ()
     missing: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+
+    @property
+    def flight_signals(self) -> list[Series]:
+        """The signals that can make a flight, which a battery's alone cannot."""
+        return [series for name, series in self.signals.items() if name not in AUXILIARY]
 
     @property
     def may_have_wings(self) -> bool:

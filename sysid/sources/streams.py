@@ -23,6 +23,11 @@ _RANGES = {
     "height": (-12e3, 50e3),
     "pulse": (400.0, 2700.0),
     "share": (-2.0, 2.0),
+    # Below one empty cell, a monitor is not connected.
+    "voltage": (2.5, 1000.0),
+    "current": (-300.0, 2000.0),
+    # A sensor without a reading gives -1 or 65535.
+    "rpm": (0.0, 65534.0),
 }
 
 

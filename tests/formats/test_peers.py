@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from log_builders import lsf, tlog
+from log_builders import lsf, send_powertrain, tlog
 
 from sysid.formats import imc, mavlink
 from sysid.formats.content import open_content
@@ -22,7 +22,8 @@ from sysid.sources.reading import read_recording
 def assert_same(rows, messages, skip=()):
     assert len(rows) == len(messages)
     for field in set(rows.readers) - set(skip):
-        theirs = [getattr(message, field) for message in messages]
+        name, _, index = field.rstrip("]").partition("[")
+        theirs = [getattr(message, name)[int(index)] if index else getattr(message, name) for message in messages]
         if isinstance(theirs[0], str):
             assert rows.texts(field) == theirs, field
         elif rows[field].ndim == 1 and not isinstance(theirs[0], bytes):
@@ -90,7 +91,7 @@ def test_lsf_is_read_as_imcpy_reads_it(save, samples):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_tlog_is_read_as_pymavlink_reads_it(save, version):
-    compare_tlog(save(tlog(end=13, version=version)))
+    compare_tlog(save(tlog(end=13, version=version, each=send_powertrain if version == 2 else None)))
 
 
 def test_the_mavlink_table_is_pymavlinks():
@@ -100,10 +101,12 @@ def test_the_mavlink_table_is_pymavlinks():
         peer = mavlink_map[number]
         assert (name, mavlink.CRC_SEEDS[number]) == (peer.msgname, peer.crc_extra)
         if layout := mavlink.LAYOUTS.get(name):
-            assert list(layout.names) == peer.ordered_fieldnames[: len(layout)]
-            fields = re.findall(r"\d*\D", peer.unpacker.format[1:])
-            types = [np.dtype(f"S{f[:-1]}" if f.endswith("s") else "<" + f) for f in fields[: len(layout)]]
-            assert [layout[field] for field in layout.names] == types
+            fields = []
+            kinds = re.findall(r"(\d*)(\D)", peer.unpacker.format[1:])
+            for field, (size, kind) in zip(peer.ordered_fieldnames, kinds, strict=True):
+                names = mavlink.elements(field, int(size)) if size and kind != "s" else [field]
+                fields += [(each, np.dtype(f"S{size}" if kind == "s" else "<" + kind)) for each in names]
+            assert [(field, layout[field]) for field in layout.names] == fields[: len(layout)]
 
 
 def test_the_built_in_imc_layouts_are_the_published_ones(reference_data):

@@ -57,6 +57,7 @@ def read_flight(content: Content, aircraft: Aircraft | None = None, rate: float 
     signals = {
         name: flight.commands[name].at(resampled.t) if held and name in CONTROLS else resampled[name]
         for name in flight.signals
+        if name in resampled
     }
     return replace(flight, t=resampled.t, signals=signals, airborne=flight.airborne[rows], usable=flight.usable[rows])
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from sysid.common.problems import InputError, Notice
-from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, VELOCITIES
+from sysid.common.signals import ACCELERATIONS, ANGLES, AUXILIARY, CONTROLS, RATES, VELOCITIES
 from sysid.flight.sync.alignment import Alignment, Doubt, align
 from sysid.flight.sync.attitude import synchronised_attitude
 from sysid.sources.recording import Mounting, Recording, Series
@@ -19,6 +19,7 @@ Key = TypeVar("Key", str, int)
 _GROUPS = (
     *(ACCELERATIONS, RATES, ANGLES, VELOCITIES),
     *(("eas", "airspeed", "pitot"), ("pressure", "rho"), ("height",), ("alpha",), ("beta",), ("thrust",)),
+    *((name,) for name in AUXILIARY),
 )
 
 

@@ -11,7 +11,7 @@ from sysid.aircraft.properties import stated_layout
 from sysid.common.arrays import Array, Mask, held
 from sysid.common.constants import SEA_LEVEL_DENSITY
 from sysid.common.problems import InputError, Notice
-from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, UNITS
+from sysid.common.signals import ACCELERATIONS, ANGLES, AUXILIARY, CONTROLS, RATES, UNITS
 from sysid.flight.air_data.density import density
 from sysid.flight.flight import DEFAULT_RATE, Flight, Mark, Origin
 from sysid.flight.sync.airborne import find_airborne
@@ -61,7 +61,7 @@ def synchronise(
     deaf = aircraft is not None and not aircraft.air_data.pitot
     sources = {name: s for name, s in recording.signals.items() if len(s.t) > 1 and not (deaf and name in _AIRSPEEDS)}
     deflections, warnings = commanded(recording, settings)
-    grid = _grid(recording, sources or deflections, rate)
+    grid = _grid(recording, {name: s for name, s in sources.items() if name not in AUXILIARY} or deflections, rate)
     mounting = mounting_of(recording, aircraft)
     origins = {name: Origin(series.source, series.rate) for name, series in (sources | deflections).items()}
     if consume and isinstance(recording.signals, dict):
@@ -139,6 +139,10 @@ def _measurements(sources: dict[str, Series], grid: _Grid, mounting: Mounting) -
     """Everything but the controls, each taken out of `sources` as it is done."""
     plain = [name for name in sources if name not in (*ANGLES, *CONTROLS, "airborne")]
     signals = {name: grid.resampled(sources.pop(name)) for name in plain}
+    if "rpm" in signals:
+        # The filter undershoots where a propeller stops.
+        signals["rpm"] = np.maximum(signals["rpm"], 0.0)
+    signals = {name: values for name, values in signals.items() if name not in AUXILIARY or np.isfinite(values).any()}
     angles = {name: sources.pop(name) for name in ANGLES if name in sources}
     one_clock = len(angles) == 3 and all(np.array_equal(series.t, angles["phi"].t) for series in angles.values())
     if one_clock and not grid.has(angles["phi"]):

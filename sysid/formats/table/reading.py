@@ -69,7 +69,7 @@ class Table:
         return None
 
     def values(self, name: str, unit: str | None = None, written_in: str | None = None) -> Array:
-        """A column in a base unit (s, rad, rad/s, m, m/s, m/s2, N, kg/m3, 1, W, degC), or as written without one.
+        """A column in a base unit (an SI unit, rad, rpm, degC or 1), or as written without one.
 
         A column that names no unit is in `written_in`, or else in the base unit already.
         """

@@ -23,6 +23,19 @@ _SIZES: dict[str, dict[str, float]] = {
     "N": {"n": 1, "kgf": GRAVITY, "gf": GRAVITY / 1000, "lbf": POUND_FORCE},
     "kg/m3": {"kg/m3": 1, "slug/ft3": SLUG_PER_CUBIC_FOOT},
     "1": {"1": 1, "0..1": 1, "0-1": 1, "0/1": 1, "%": 1e-2},
+    "V": {"v": 1, "cv": 1e-2, "mv": 1e-3},
+    "A": {"a": 1, "ca": 1e-2, "ma": 1e-3},
+    "rpm": {
+        **{"rpm": 1, "rev/min": 1, "r/min": 1, "1/min": 1, "krpm": 1e3},
+        **{"rev/s": 60, "rps": 60, "hz": 60, "rad/s": 30 / math.pi, "deg/s": 1 / 6},
+    },
+    "kg": {
+        "kg": 1,
+        "g": 1e-3,
+        "lb": POUND_FORCE / GRAVITY,
+        "oz": POUND_FORCE / GRAVITY / 16,
+        "slug": POUND_FORCE / FOOT,
+    },
     "W": {"w": 1, "mw": 1e-3, "kw": 1e3},
     "degC": {"degc": 1, "c": 1, "k": 1, "degf": 5 / 9, "f": 5 / 9},
 }
@@ -42,6 +55,14 @@ _WORDS = {
     "k": "kelvin",
     "f": "fahrenheit",
     "w": "watts?",
+    "v": "volts?",
+    "mv": "millivolts?",
+    "a": "amps?|amperes?",
+    "ma": "milliamps?|milliamperes?",
+    "rev": "revs|revolutions?",
+    "kg": "kilograms?|kgs",
+    "g": "grams?",
+    "lb": "pounds?|lbs|lbm",
     "%": "percent|pct",
 }
 _BRACKETED = re.compile(r"(.*?)[\s/_]?[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -92,5 +113,5 @@ def _plain(written: str) -> str:
     unit = re.sub(r"\s+per\s+|_per_|_", "/", unit)
     for short, spellings in _WORDS.items():
         unit = re.sub(rf"(?<![a-z])(?:{spellings})(?![a-z])", short, unit)
-    unit = re.sub(r"[\s*·.]*([sm])-([123])$", r"/\1\2", unit).replace("/s1", "/s")
+    unit = re.sub(r"[\s*·.]*([sm])-([123])$", r"/\1\2", unit).replace("/s1", "/s").replace("min-1", "1/min")
     return unit.replace(" ", "").replace("/s/s", "/s2")

@@ -1,6 +1,6 @@
 """Physical signals from an ArduPilot onboard log, binary or text. Fields decide what is read, never the version."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +10,10 @@ from sysid.common.problems import Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.formats.rows import MessageLog, Rows
 from sysid.sources.ardupilot import conventions
-from sysid.sources.ardupilot.outputs import rigging
+from sysid.sources.ardupilot.outputs import LIFT_MOTOR, rigging
 from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
+from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.recording import WINGED, Mounting, Recording, Series
 from sysid.sources.streams import Stream, first_found, launch_time, meaningful, plausible
 
@@ -27,13 +28,17 @@ _INSTANCES = {
     "XKF4": ("XKF4",),
     "NKF4": ("NKF4",),
     "EKF1": ("EKF1",),
+    "BAT": ("BAT", *(f"BAT{n}" for n in range(2, 10))),
+    "CURR": ("CURR", "CUR2"),
+    "ESC": tuple(f"ESC{n}" for n in range(1, 9)),
+    "RPM": ("RPM",),
 }
 # The message of each AHRS_EKF_TYPE, the newest first.
 _FILTERS: dict[float, str] = {3: "XKF1", 2: "NKF1", 1: "EKF1"}
 _OUTPUTS = ("RCOU", "RCO2", "RCO3")
 WANTED = {
     *(name for names in _INSTANCES.values() for name in names),
-    *(*_OUTPUTS, "ATT", "POS", "PARM", "MSG", "VER", "MODE", "DSF"),
+    *(*_OUTPUTS, "ESC", "ATT", "POS", "PARM", "MSG", "VER", "MODE", "DSF"),
 }
 
 # When the instance in use changes, and to which.
@@ -74,7 +79,8 @@ def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recor
         missing=_remedies(log, bool(outputs)),
         warnings=(*source.timeline.restart_warnings(), *_dropped(log["DSF"])),
     )
-    return rigging(outputs, source.parameters, launch, layout).added_to(recording)
+    recording = rigging(outputs, source.parameters, launch, layout).added_to(recording)
+    return with_powertrain(recording, source.batteries(), source.escs(recording.functions), source.tachometers())
 
 
 class _Source:
@@ -102,7 +108,7 @@ class _Source:
 
     def instances(self, name: str) -> dict[int, tuple[str, Rows]]:
         rows = self.log[name]
-        if field := rows.first_of("I", "C", "Instance"):
+        if field := rows.first_of("I", "C", "Inst", "Instance"):
             return {k: (f"{name}[{k}]", part) for k, part in rows.split(field).items()}
         return {k: (old, self.log[old]) for k, old in enumerate(_INSTANCES[name]) if len(self.log[old])}
 
@@ -208,6 +214,30 @@ class _Source:
             fields = {n: stream.rows.first_of(f"C{n}", f"Ch{n}", f"Chan{n}") for n in range(1, 33)}
             found |= stream.pulses({channel: field for channel, field in fields.items() if field})
         return found
+
+    def _healthy(self, name: str) -> dict[int, Stream]:
+        """Each instance, less the records that it flags as unhealthy."""
+        parts = {k: (label, rows.where(rows.numbers("H") != 0)) for k, (label, rows) in self.instances(name).items()}
+        return {k: Stream.of(label, rows, self.times(rows)) for k, (label, rows) in parts.items()}
+
+    def batteries(self) -> Iterator[Readings]:
+        for monitor in (*self._healthy("BAT").values(), *self._healthy("CURR").values()):
+            # The records that also hold the board's supply count in hundredths.
+            scale = 0.01 if "Vcc" in monitor.rows else 1.0
+            yield readings(monitor, scale, voltage="Volt", current="Curr")
+            yield readings(monitor, scale, voltage="Volt2")
+
+    def escs(self, functions: Mapping[int, str]) -> Iterator[Readings]:
+        """An instance is the number of its output less one. The old ESC1 to ESC8 need not be in that order."""
+        for k, esc in self._healthy("ESC").items():
+            if "Instance" not in esc.rows or functions.get(k + 1) != LIFT_MOTOR:
+                # The first layout stored tens of rpm in a field of hundredths.
+                speed = readings(esc, 1.0 if "CTot" in esc.rows else 1000.0, rpm="RPM")
+                yield speed | readings(esc, voltage="Volt", current="Curr")
+
+    def tachometers(self) -> list[Readings]:
+        sensors = self._healthy("RPM").values()
+        return [readings(sensor, rpm=field) for sensor in sensors for field in ("RPM", "rpm1", "rpm2")]
 
     def texts(self) -> list[tuple[float, str]]:
         """Messages to the pilot, a script's among them. The newest firmware writes a long one in numbered parts."""

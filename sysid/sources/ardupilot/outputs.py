@@ -27,6 +27,7 @@ SURFACE_FUNCTIONS = {
     80: ("right_vtail", -1),
 }
 _RANGED = {**dict.fromkeys((70, 73, 74), "throttle"), **dict.fromkeys((2, 3, 110), "flap")}
+LIFT_MOTOR = "lift motor"
 _MOTORS = (*range(33, 41), *range(82, 86))
 # The outer and inner half of a differential spoiler, and the bits of DSPOILER_OPTS.
 _SPOILERS = {"left": (16, 86), "right": (17, 87)}
@@ -66,7 +67,7 @@ def rigging(outputs: Mapping[int, Series], history: Parameters, launch: float, l
     first = {setting.role: channel for channel, setting in sorted(settings.items(), reverse=True)}
     surfaces = undo_old_mixers(
         {
-            role: mean_of(members, np.max if role in ("flap", "lift motor") else np.mean)
+            role: mean_of(members, np.max if role in ("flap", LIFT_MOTOR) else np.mean)
             for role, members in groups.items()
         },
         {role: outputs[channel] for role, channel in first.items()},
@@ -110,7 +111,7 @@ def _role(function: int, parameters: Mapping[str, float]) -> tuple[str, int]:
         return _RANGED[function], int(_RANGED[function] == "throttle" and parameters.get("THR_MIN", 0) < 0)
     if function in _MOTORS:
         tilting = int(parameters.get("Q_TILT_MASK", 0)) | int(parameters.get("Q_TAILSIT_MOTMX", 0))
-        return "tilting motor" if tilting >> _MOTORS.index(function) & 1 else "lift motor", 0
+        return "tilting motor" if tilting >> _MOTORS.index(function) & 1 else LIFT_MOTOR, 0
     options = int(parameters.get("DSPOILER_OPTS", _FLYING_WING | _FULL_SPAN))
     for side, (outer, inner) in _SPOILERS.items():
         # The halves open against each other for yaw, so their mean is the elevon or aileron.
@@ -144,7 +145,7 @@ def _other_configurations(surfaces: Mapping[str, Series]) -> list[Exclusion]:
     found = flaps_out(surfaces["flap"]) if "flap" in surfaces else []
     if "left_aileron" in surfaces and "right_aileron" in surfaces:
         found += flaps_out(blend(surfaces["left_aileron"], surfaces["right_aileron"], 1))
-    if motors := surfaces.get("lift motor"):
+    if motors := surfaces.get(LIFT_MOTOR):
         found += exclusions(motors.t, motors.values > 0.02, HOVERING)
     return found
 

@@ -1,5 +1,6 @@
 """Physical signals from a telemetry log, on the autopilot's clock: the times of receipt come in bunches."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +8,15 @@ import numpy as np
 from sysid.common.arrays import Array
 from sysid.common.constants import GRAVITY
 from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
-from sysid.formats.mavlink import VEHICLES
+from sysid.formats.mavlink import ESC_MESSAGES, VEHICLES, elements
 from sysid.formats.rows import MessageLog, Rows
 from sysid.sources.ardupilot import conventions
-from sysid.sources.ardupilot.outputs import rigging
+from sysid.sources.ardupilot.outputs import LIFT_MOTOR, rigging
 from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
+from sysid.sources.powertrain import Readings, masked, readings, with_powertrain
 from sysid.sources.recording import WINGED, Mounting, Recording, Series
-from sysid.sources.streams import Stream, first_found, launch_time, sink_corrected
+from sysid.sources.streams import Stream, first_found, launch_time, plausible, sink_corrected
 
 _CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT", "RAW_IMU", "SCALED_IMU", "HIGHRES_IMU", "SERVO_OUTPUT_RAW")
 # MAV_AUTOPILOT, and bits of SYS_STATUS and FLIGHT_OPTIONS.
@@ -22,6 +24,8 @@ _PX4 = 12
 _HAS_PITOT = 1 << 4
 _PITCH_SENT_UNTRIMMED = 1 << 8
 _WRAP = 2**32 / 1e6
+# What an unsigned field holds when there is no reading.
+_UNKNOWN = 0xFFFF
 
 
 def tlog_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
@@ -61,7 +65,10 @@ def tlog_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
         missing=_remedies(bool(outputs)),
         warnings=(*corrections, *source.timeline.restart_warnings()),
     )
-    return rigging(outputs, source.parameters, launch, layout).added_to(recording)
+    recording = rigging(outputs, source.parameters, launch, layout).added_to(recording)
+    escs = source.escs(recording.functions, int(parameters.get("ESC_TLM_MAV_OFS", 0)))
+    tachometers = source.stream("RPM")
+    return with_powertrain(recording, source.batteries(), escs, [readings(tachometers, rpm=f"rpm{n}") for n in (1, 2)])
 
 
 class _Source:
@@ -148,6 +155,31 @@ class _Source:
                 )
         return found
 
+    def batteries(self) -> list[Readings]:
+        """SYS_STATUS and BATTERY2 repeat the first two batteries, so they count only where they come more often."""
+        cells = [*elements("voltages", 10), *elements("voltages_ext", 4)]
+        monitors = {
+            k: (self.stream(f"BATTERY_STATUS[{k}]", rows), cells)
+            for k, rows in self.rows("BATTERY_STATUS").split("id").items()
+        }
+        for k, (name, field) in enumerate((("SYS_STATUS", "voltage_battery"), ("BATTERY2", "voltage"))):
+            stream = self.stream(name)
+            if len(stream) > (1.5 * len(monitors[k][0]) if k in monitors else 0):
+                monitors[k] = (stream, [field])
+        return [_battery(*monitor) for monitor in monitors.values()]
+
+    def escs(self, functions: Mapping[int, str], offset: int) -> Iterator[Readings]:
+        """The first ESC is that of the output after `offset`."""
+        for first, name in ESC_MESSAGES.items():
+            group = self.stream(name)
+            for k in range(4):
+                if len(group) and functions.get(offset + first + k + 1) != LIFT_MOTOR:
+                    fields = {signal: f"{signal}[{k}]" for signal in ("voltage", "current")}
+                    yield readings(group, rpm=f"rpm[{k}]") | {
+                        signal: masked(series, group.rows.numbers(fields[signal]) == _UNKNOWN)
+                        for signal, series in readings(group, 0.01, **fields).items()
+                    }
+
     def modes(self) -> list[tuple[float, str]]:
         rows = self.rows("HEARTBEAT")
         rows = rows.where(np.diff(rows.numbers("custom_mode"), prepend=-1) != 0)
@@ -158,6 +190,17 @@ class _Source:
 
     def duration(self) -> float:
         return self.timeline.duration(self._boot, self._pace.offsets)
+
+
+def _battery(monitor: Stream, cells: list[str]) -> Readings:
+    """The voltage is the sum of the cells' millivolts. Without cell monitoring, the first holds all of it."""
+    millivolts = np.column_stack([monitor.rows.numbers(cell) for cell in cells])
+    volts = np.where(millivolts == _UNKNOWN, 0, millivolts).sum(axis=1) / 1000
+    current = monitor.series("current", "current_battery", 0.01)
+    return {
+        "voltage": Series(monitor.t, plausible("voltage", volts), f"{monitor.name}.{cells[0].removesuffix('[0]')}"),
+        "current": masked(current, monitor.rows.numbers("current_battery") == -1),
+    }
 
 
 def _senders(rows: Rows) -> Array:

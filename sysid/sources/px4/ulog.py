@@ -1,5 +1,8 @@
 """Physical signals from a PX4 log. Topics move between releases, so each signal is sought in several."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from sysid.common.problems import Notice
@@ -8,6 +11,7 @@ from sysid.formats.mavlink import VEHICLES
 from sysid.formats.rows import Rows
 from sysid.formats.ulog import ULog
 from sysid.sources.parameters import Parameters
+from sysid.sources.powertrain import Readings, masked, readings, with_powertrain
 from sysid.sources.px4 import actuators
 from sysid.sources.px4.actuators import topic
 from sysid.sources.recording import HOVERING, Exclusion, Mounting, Recording, Series
@@ -16,10 +20,11 @@ from sysid.sources.streams import Stream, euler_angles, exclusions, first_found,
 WANTED = {
     *("sensor_combined", "vehicle_angular_velocity", "vehicle_acceleration", "vehicle_attitude"),
     *("vehicle_local_position", "vehicle_gps_position", "airspeed", "airspeed_validated", "vehicle_air_data"),
-    *("vehicle_status", *actuators.WANTED),
+    *("vehicle_status", "battery_status", "esc_status", "rpm", *actuators.WANTED),
 }
 _ROTARY_WING = 1
 _TAILSITTERS = (19, 20, 23)
+_MOST_ESCS = 12
 
 
 def px4_recording(name: str, log: ULog) -> Recording:
@@ -50,7 +55,8 @@ def px4_recording(name: str, log: ULog) -> Recording:
         missing=_REMEDIES,
         warnings=tuple(_dropouts(log)),
     )
-    return actuators.rigging(log, parameters, vehicle == "vtol", tailsitter).added_to(recording)
+    recording = actuators.rigging(log, parameters, vehicle == "vtol", tailsitter).added_to(recording)
+    return with_powertrain(recording, _batteries(log), _escs(log), _tachometers(log))
 
 
 def _vector(field: str) -> list[str]:
@@ -109,6 +115,38 @@ def _airspeed(log: ULog) -> dict[str, Series]:
     validated = validated.where(~(selected < 1) & ~(selected > 3))
     found = [stream.signals(["eas"], ["indicated_airspeed_m_s"]) for stream in (topic(log, "airspeed"), validated)]
     return max(found, key=lambda signals: sum(len(series.t) for series in signals.values()))
+
+
+def _instances(log: ULog, name: str) -> list[Stream]:
+    return [topic(log, name, instance) for instance in sorted(log.topics.get(name, {}))]
+
+
+def _batteries(log: ULog) -> Iterator[Readings]:
+    for monitor in _instances(log, "battery_status"):
+        connected = monitor.where(monitor.rows.numbers("connected") != 0)
+        # A current of -1 is unknown.
+        found = readings(connected, voltage="voltage_v", current="current_a")
+        yield {name: masked(series, series.values == -1) for name, series in found.items()}
+
+
+def _escs(log: ULog) -> Iterator[Readings]:
+    """An ESC that is offline keeps its last values, and one that turns the other way has a negative rpm."""
+    for status in _instances(log, "esc_status"):
+        flags = status.rows.numbers("esc_online_flags")
+        for k in range(_MOST_ESCS):
+            esc, speed = status.where(flags // 2**k % 2 != 0), f"esc[{k}].esc_rpm"
+            found = readings(esc, voltage=f"esc[{k}].esc_voltage", current=f"esc[{k}].esc_current", rpm=speed)
+            if "rpm" in found:
+                found["rpm"] = replace(found["rpm"], values=plausible("rpm", np.abs(esc.rows.numbers(speed))))
+            yield found
+
+
+def _tachometers(log: ULog) -> list[Readings]:
+    """The raw rpm goes before the estimate, which a filter delays."""
+    fields = ("rpm_raw", "rpm_estimate", "indicated_frequency_rpm")
+    return [
+        readings(sensor, rpm=field) for sensor in _instances(log, "rpm") if (field := sensor.rows.first_of(*fields))
+    ]
 
 
 def _vehicle(parameters: dict[str, float], status: Rows) -> str:

@@ -5,10 +5,11 @@ import numpy as np
 from sysid.aircraft.aircraft import Aircraft, Column
 from sysid.common.arrays import Array, Indices
 from sysid.common.problems import InputError, Notice
-from sysid.common.signals import NAVIGATION, UNITS
+from sysid.common.signals import AUXILIARY, NAVIGATION, UNITS
 from sysid.formats.log import Damage, Log
 from sysid.formats.table.reading import Table, time_fault
 from sysid.sources.recording import Mounting, Recording, Series
+from sysid.sources.table.auxiliary import auxiliary_columns
 from sysid.sources.table.plausibility import implausible_units, speed_of
 
 MARK_SEPARATOR = " | "
@@ -28,8 +29,12 @@ def written_by_sysid(table: Table) -> bool:
 def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
     """A table that sysid wrote has its names and units, and its IMU referred, so the aircraft file leaves it alone."""
     own = written_by_sysid(table)
-    sources, remarks = _sources(table, aircraft.columns if aircraft and not own else {})
+    renamed = aircraft.columns if aircraft and not own else {}
+    sources, remarks = _sources(table, renamed)
     values = _values(table, sources)
+    extras, ignored = auxiliary_columns(table, sources, aircraft.mass if aircraft else None, own)
+    sources = {name: Column(name=name) for name in extras} | sources
+    values = {name: column for name, column in values.items() if name not in AUXILIARY} | extras
     rows, dropped = _timed_rows(table, sources["t"].name, values["t"])
     values = {name: column[rows] for name, column in values.items() if np.isfinite(column[rows]).any()}
     if not own:
@@ -59,19 +64,19 @@ def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
             if row in times
         ),
         missing={name: _absence(name, sources) for name in UNITS if name not in signals},
-        warnings=(*table.warnings, *remarks, *dropped),
+        warnings=(*table.warnings, *remarks, *ignored, *dropped),
     )
 
 
 def _sources(table: Table, renamed: dict[str, Column]) -> tuple[dict[str, Column], list[Notice]]:
-    """The column that holds each signal."""
+    """The column that holds each signal; for an auxiliary one, only if the aircraft file names it."""
     sources, remarks, causes = {}, [], []
     taken = {column.name.lower() for name, column in renamed.items() if column.name.lower() != name}
     for name, unit in _COLUMNS.items():
         usual = table.time_name if name == "t" else name
         if name in renamed and table.find(renamed[name].name):
             sources[name] = renamed[name]
-        elif usual.lower() not in taken and table.find(usual, unit):
+        elif name not in AUXILIARY and usual.lower() not in taken and table.find(usual, unit):
             sources[name] = Column(name=usual)
         if name in renamed and sources.get(name) is not renamed[name]:
             cause = f"[columns] takes {name} from '{renamed[name].name}', but there is no such column."

@@ -1,0 +1,60 @@
+"""A table's columns of voltage, current, rpm and mass. One that cannot be used is left out, with a warning."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sysid.aircraft.aircraft import Column
+from sysid.common.arrays import Array
+from sysid.common.problems import InputError, Notice
+from sysid.common.signals import AUXILIARY, UNITS
+from sysid.formats.table.reading import Table
+
+# What loggers write when a sensor has no reading.
+_NO_READING = (-1, 0xFFFF)
+# V and A. A column without a unit that exceeds these is in thousandths or hundredths.
+_LARGEST = {"voltage": 1000.0, "current": 1000.0}
+# Fuel and payload change the mass by less than this factor, and pounds by more.
+_MASS_FACTOR = 1.8
+_LIKELY_UNITS = {"voltage": "mV", "current": "mA", "mass": "lb"}
+
+
+def auxiliary_columns(
+    table: Table, sources: Mapping[str, Column], mass: float | None, own: bool
+) -> tuple[dict[str, Array], list[Notice]]:
+    """The signals that have readings. `sources` are the columns in use, and `own` says that sysid wrote the table."""
+    found, notices = {}, []
+    taken = {source.name.lower() for source in sources.values()}
+    for name in AUXILIARY:
+        source = sources.get(name, Column(name=name))
+        try:
+            if (name in sources or name not in taken) and table.find(source.name, UNITS[name]):
+                values = table.values(source.name, UNITS[name], source.unit)
+                found[name] = values if own else _checked(table, name, source, values, mass)
+        except InputError as error:
+            cause = str(error).removeprefix(f"{table.path}: ")
+            notices.append(Notice("columns-ignored", f"The table's {name} is left out: {cause}"))
+    return {name: values for name, values in found.items() if np.nan_to_num(values).any()}, notices
+
+
+def _checked(table: Table, name: str, source: Column, values: Array, mass: float | None) -> Array:
+    """The values with NaN where there is no reading. Raises `InputError` if their unit is in doubt."""
+    column = table.find(source.name, UNITS[name])
+    assert column is not None
+    assert column.values is not None
+    values = np.where(np.isin(column.values, _NO_READING), np.nan, values)
+    if name == "rpm":
+        # The sign only says which way the propeller turns.
+        values = np.abs(values)
+    elif name != "current":
+        values[values <= 0] = np.nan
+    known = values[np.isfinite(values)]
+    if source.unit or column.unit or not len(known):
+        return values
+    level = float(np.percentile(known, 90))
+    far_from_mass = name == "mass" and mass is not None and not 1 / _MASS_FACTOR < level / mass < _MASS_FACTOR
+    if far_from_mass or level > _LARGEST.get(name, np.inf):
+        example = f"{column.name} ({_LIKELY_UNITS[name]})"
+        cause = f"column '{column.name}' holds {level:.4g}, which is implausible in {UNITS[name]} for this aircraft."
+        raise InputError.about(table.path, f"{cause} State its unit in the header, as in '{example}'.")
+    return values
