@@ -12,10 +12,16 @@ from sysid.common.signals import SURFACES, VELOCITIES
 from sysid.flight.flight import Flight, Mark
 from sysid.flight.maneuvers.bursts import find_bursts, peak_of
 from sysid.flight.maneuvers.multisteps import EDGES, SMALLEST_AMPLITUDE, TICK, Input, find_step_inputs
+from sysid.flight.maneuvers.open_loop import LONGEST_INTERVAL, OPEN_LOOP_SHAPES, find_open_loop_inputs, held_pulses
+from sysid.flight.maneuvers.ordinary import is_ordinary
 
 _MARK = re.compile(r"\b(start|end)[\s:_]+(elevator|aileron|rudder)\b[\s:_]*([\w-]*)", re.IGNORECASE)
-_SHAPES = {"chirp": "sweep", **{shape: shape for shape in (*EDGES, "sweep", "multisine")}}
+_SHAPES = {"chirp": "sweep", **{shape: shape for shape in (*EDGES, *OPEN_LOOP_SHAPES, "sweep", "multisine")}}
 _LONGEST_MARKED = 600.0
+# A record of fewer seconds was cut out around a manoeuvre.
+_CUT_OUT = 60.0
+# Ticks before an input's start at which the command is still at trim.
+_BEFORE_EDGE = 15
 # Seconds after an input in which the autopilot's answer to it is no input of its own.
 _RESPONSE = 1.5
 # Repeats of one test differ by less than these factors.
@@ -26,7 +32,8 @@ _SAME_STEP, _SAME_AMPLITUDE, _SAME_AIRSPEED = 1.25, 1.3, 1.1
 class Maneuver:
     """One input on one surface, from its first edge to its last; the free response follows `end`.
 
-    `shape` is doublet, 3211, 121, sweep, multisine or other; only the first three have a `step`, in seconds.
+    `shape` is doublet, 3211, 121, step, pulse, multistep, sweep, multisine or other. Only the first three have a
+    `step`, in seconds. A step has one edge, and its `end` is that of its hold.
     `amplitude` is in radians, signed like the first pulse. `airspeed` is that at the start, or without air data the
     ground speed, or NaN. `marked` says that the log announced it.
     """
@@ -126,14 +133,40 @@ def _standing(maneuver: Maneuver) -> float:
 def _from_command(flight: Flight, surface: str) -> Iterator[Maneuver]:
     steps = flight.commands[surface]
     switches = np.array([mark.t for mark in flight.marks if mark.text.startswith("mode ")])
+    cut_out = flight.t[-1] - flight.t[0] < _CUT_OUT
     for part in stretches(flight.usable & np.isfinite(flight[surface])):
         origin = flight.t[part.start]
         command = steps.at(origin + TICK * np.arange(int((flight.t[part.stop - 1] - origin) / TICK) + 1))
         for piece in stretches(np.isfinite(command)):
             # A change is seen half a tick late on average, and came before it was logged.
             zero = origin + TICK * (piece.start - 0.5) - steps.uncertainty / 2
-            for found in (*find_step_inputs(command[piece], switches - zero), *find_bursts(command[piece])):
-                yield _maneuver(flight, surface, replace(found, start=zero + found.start, end=zero + found.end))
+            timed = [*find_step_inputs(command[piece], switches - zero), *find_bursts(command[piece])]
+            free = find_open_loop_inputs(command[piece], cut_out) if steps.uncertainty <= LONGEST_INTERVAL else []
+            tests = [found for found in free if not is_ordinary(flight, surface, _moved(found, zero))]
+            for found in _best_named(command[piece], timed, tests):
+                yield _maneuver(flight, surface, _moved(found, zero))
+
+
+def _moved(found: Input, by: float) -> Input:
+    return replace(found, start=found.start + by, end=found.end + by)
+
+
+def _best_named(command: Array, timed: list[Input], free: list[Input]) -> list[Input]:
+    """A shape with a set timing is the better name, unless it is only a part of a multistep."""
+
+    def is_part(part: Input, whole: Input) -> bool:
+        if not (part.step and whole.shape == "multistep" and overlap(part, whole)):
+            return False
+        # A shape has one pulse less than it has edges. What rings on after it is not held, and does not count.
+        start, end = round(whole.start / TICK), round(whole.end / TICK)
+        return held_pulses(command[start:end] - command[max(start - _BEFORE_EDGE, 0)]) >= len(EDGES[part.shape])
+
+    def overlap(a: Input, b: Input) -> bool:
+        return a.start < b.end + _RESPONSE and b.start < a.end
+
+    timed = [found for found in timed if not any(is_part(found, whole) for whole in free)]
+    named = [found for found in timed if found.shape != "other"]
+    return timed + [found for found in free if not any(overlap(found, other) for other in named)]
 
 
 def _maneuver(flight: Flight, surface: str, found: Input, marked: bool = False) -> Maneuver:
@@ -172,11 +205,14 @@ def _from_marks(
     if surface not in flight or rows.stop - rows.start < 2 or not flight.usable[rows].all():
         return None
     within = seen[bisect_left(seen, start - 0.5, key=_start) : bisect_left(seen, end, key=_start)]
-    match = next((m for m in within if m.surface == surface and m.step and shape in (m.shape, "other")), None)
+    stepped = (m for m in within if m.surface == surface and m.shape in (*EDGES, *OPEN_LOOP_SHAPES))
+    match = next((m for m in stepped if shape in (m.shape, "other")), None)
     if match and (shape == "other" or max(abs(match.start - start), abs(match.end - end)) > 0.1):
         return replace(match, marked=True)
     command, trim = flight[surface][rows], flight[surface][max(rows.start - 1 - round(0.06 / flight.dt), 0)]
-    if not (np.isfinite(command + trim).all() and np.ptp(command) > SMALLEST_AMPLITUDE / 2):
+    # Between the marks of a step or a pulse, the command may be level.
+    moved = np.ptp(np.append(command, trim) if shape in OPEN_LOOP_SHAPES else command)
+    if not (np.isfinite(command + trim).all() and moved > SMALLEST_AMPLITUDE / 2):
         return None
     step = (end - start) / EDGES[shape][-1] if shape in EDGES else None
     first_pulse = command[: max(len(command) * EDGES[shape][1] // EDGES[shape][-1] - 1, 1)] if step else command

@@ -18,7 +18,7 @@ EDGES = {"doublet": (0, 1, 2), "121": (0, 1, 3, 4), "3211": (0, 3, 5, 6, 7)}
 
 _SCALES = (2, 5, 12, 30)
 _SHORTEST_STEP = 0.06
-_LONGEST_STEP = 8.0
+LONGEST_STEP = 8.0
 _CALM_BEFORE = 1.5
 _LONG = 60.0
 _ABOVE_ORDINARY = 3.5
@@ -116,7 +116,7 @@ def _follow(times: list[float], sizes: list[float], second: int, edges: tuple[in
 def _confirmed(command: Array, shape: str, ticks: Indices, first_size: float, scale: int) -> Input | None:
     """The input, if it swings to both sides of a calm trim and then ends."""
     step = (ticks[-1] - ticks[0]) / EDGES[shape][-1]
-    if not max(_SHORTEST_STEP, 1.2 * scale * TICK) <= step * TICK <= _LONGEST_STEP:
+    if not max(_SHORTEST_STEP, 1.2 * scale * TICK) <= step * TICK <= LONGEST_STEP:
         return None
     until = max(ticks[0] - scale, 1)
     before = command[max(until - round(max(_CALM_BEFORE / TICK, 4 * step)), 0) : until]
