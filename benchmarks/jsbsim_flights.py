@@ -1,7 +1,7 @@
-"""Flights of random airframes in which JSBSim computes the motion, the servos, the atmosphere and the turbulence.
+"""Flights of random airframes in which JSBSim computes the motion, the servos, the drive, the air and its gusts.
 
-Only the autopilot and the sensors' errors are sysid's. Run as a script, it shows how far sysid's own simulator is
-from JSBSim on the same inputs.
+Only the autopilot, the battery and the sensors' errors are sysid's. Run as a script, it shows how far sysid's own
+simulator is from JSBSim on the same inputs.
 """
 
 import tempfile
@@ -17,12 +17,15 @@ from sysid.common.constants import FOOT, FRAME, POUND_FORCE, SLUG_PER_CUBIC_FOOT
 from sysid.common.signals import SURFACES, WINDS
 from sysid.design.plan import Run
 from sysid.export.exporting import export_model
+from sysid.export.jsbsim_actuators import TRIMS
+from sysid.export.jsbsim_drive import CURRENT, RPM, VOLTAGE
 from sysid.flight.flight import DEFAULT_RATE, Steps
 from sysid.physics.response import respond
 from sysid.physics.trim import Trim, surfaces_of, trim
 from sysid.physics.vectors import OUTPUTS, STATES, Input, columns
 from sysid.simulation.airframes import Airframe, random_airframe
 from sysid.simulation.autopilot import SEEN, design_autopilot, steer
+from sysid.simulation.battery import battery_for, terminal_voltage
 from sysid.simulation.campaign import campaign
 from sysid.simulation.history import History, controls_of, marks_of
 from sysid.simulation.route import along_racetrack
@@ -45,12 +48,12 @@ _SIGNALS = {
     "elevator": ("fcs/elevator-pos-rad", 1.0),
     "aileron": ("fcs/left-aileron-pos-rad", 1.0),
     "rudder": ("fcs/rudder-pos-rad", 1.0),
-    "throttle": ("fcs/throttle-cmd-norm", 1.0),
+    "throttle": ("fcs/throttle-pos-norm", 1.0),
     "thrust": ("forces/fbx-external-lbs", POUND_FORCE),
     "rho": ("atmosphere/rho-slugs_ft3", SLUG_PER_CUBIC_FOOT),
     "height": ("position/h-sl-ft", FOOT),
 }
-_FACTORS = np.array([factor for _, factor in _SIGNALS.values()])
+_ELECTRIC = {"voltage": (VOLTAGE, 1.0), "current": (CURRENT, 1.0), "rpm": (RPM, 1.0)}
 
 
 class Jsbsim:
@@ -63,12 +66,14 @@ class Jsbsim:
         self.fdm.set_dt(dt)
         if not (self.fdm.load_model(aircraft.stem) and self.fdm.load_ic(start.stem, True) and self.fdm.run_ic()):
             raise RuntimeError(f"JSBSim did not load {aircraft}")
-        nodes = self.fdm.get_property_manager()
-        self._getters = [nodes.get_node(name).get_double_value for name, _ in _SIGNALS.values()]
         self.level: Trim = trim(model, airspeed, self.fdm["atmosphere/rho-slugs_ft3"] * SLUG_PER_CUBIC_FOOT)
+        self.electric, nodes = self.level.plant.drive.motors.number > 0, self.fdm.get_property_manager()
+        self._signals = _SIGNALS | (_ELECTRIC if self.electric else {})
+        self._getters = [nodes.get_node(name).get_double_value for name, _ in self._signals.values()]
+        self._factors = np.array([factor for _, factor in self._signals.values()])
 
     def read(self) -> np.ndarray:
-        return np.array([get() for get in self._getters]) * _FACTORS
+        return np.array([get() for get in self._getters]) * self._factors
 
     def command(self, values: Sequence[float]) -> None:
         """The three deflections in radians, and perhaps the throttle."""
@@ -78,7 +83,7 @@ class Jsbsim:
             self.fdm["fcs/throttle-cmd-norm"] = values[3]
 
     def signals(self, rows: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
-        signals = dict(zip(_SIGNALS, np.array(rows).T, strict=True))
+        signals = dict(zip(self._signals, np.array(rows).T, strict=True))
         forces = {name: signals[name] / self.model.aircraft.mass for name in ("ax", "ay", "az")}
         return signals | forces | {"psi": np.unwrap(signals["psi"]), "severity": np.zeros(len(rows))}
 
@@ -96,13 +101,14 @@ def jsbsim_flight(
     ice: bool = False,
     closed_loop: bool = False,
     turbulence: float = 0.3,
+    battery_fall: float = 0.0,
     sensors: Sensors | None = None,
     seed: int = 0,
 ) -> Simulation:
     """These runs, or a campaign of two repeats at two speeds, in a wind of a fifth of the cruise speed.
 
-    `turbulence` is the vertical RMS gust in m/s. The default sensors have a pitot scale error of up to 6 %, and log
-    commands at 25 Hz.
+    `turbulence` is the vertical RMS gust in m/s, and `battery_fall` is as for `simulate`. The default sensors have a
+    pitot scale error of up to 6 %, and log commands at 25 Hz.
     """
     rng, model = np.random.default_rng(seed), frame.iced if ice else frame.clean
     direction, pitot_scale = rng.uniform(0, 2 * np.pi), rng.uniform(0.94, 1.06)
@@ -112,6 +118,7 @@ def jsbsim_flight(
         level = peer.level
         pilot = design_autopilot(model, route, level.rho, closed_loop)
         _start_in_wind(peer, wind, turbulence, seed)
+        battery = battery_for(level, battery_fall, route.end)
         command, inputs, known_wind = level.inputs.copy(), level.inputs.copy(), wind.copy()
         results, seen, rows, given = np.empty(OUTPUTS), np.empty(SEEN), [], []
         for number in range(len(pilot.run)):
@@ -123,6 +130,9 @@ def jsbsim_flight(
             peer.command(command[:4])
             for _ in range(TICKS_PER_FRAME):
                 rows.append(peer.read())
+                if peer.electric:
+                    power = peer.fdm[VOLTAGE] * peer.fdm[CURRENT]
+                    peer.fdm[VOLTAGE] = terminal_voltage(battery, TICK * len(rows), power)
                 for _ in range(_STEPS_PER_TICK):
                     peer.fdm.run()
     logged = dict(zip((*SURFACES, "throttle"), np.array(given).T.copy(), strict=False))
@@ -155,28 +165,38 @@ def _start_in_wind(peer: Jsbsim, wind: np.ndarray, turbulence: float, seed: int)
 
 
 def response_errors(model: Model, airspeed: float, dt: float) -> dict[str, float]:
-    """JSBSim trims the model itself and flies a doublet on each surface: each signal's RMS error over its spread."""
+    """JSBSim trims the model itself and flies a doublet on each surface: each signal's RMS error over its spread.
+
+    With an electric drive, the throttle is also opened and then closed.
+    """
     edges, surfaces = 0.5 * np.arange(1, 8), surfaces_of(model)
     offsets = {s: 0.04 * np.roll([1.0, -1, 0, 0, 0, 0, 0], 2 * i) * (s in surfaces) for i, s in enumerate(SURFACES)}
     with loaded(model, airspeed, dt) as peer:
+        # JSBSim's lateral trim needs a rudder, so it is given the deflections that balance the propeller's torque.
+        for surface in SURFACES[1:]:
+            peer.fdm[TRIMS[surface]] = getattr(peer.level, surface) / travel_of(model.aircraft.controls)
         peer.fdm["simulation/do_simple_trim"] = 0
+        throttle = peer.fdm["fcs/throttle-cmd-norm"]
+        offsets["throttle"] = np.array([0, 0.3, 0.3, -throttle, -throttle, 0, 0]) * peer.electric
         ours, rows = respond(peer.level, model.servo, edges, offsets, 6.0, dt), []
         for held in np.searchsorted(edges, ours["t"] + 1e-9) - 1:
             rows.append(peer.read())
-            peer.command([offsets[surface][held] for surface in SURFACES])
+            peer.command([offsets[surface][held] for surface in SURFACES] + [throttle + offsets["throttle"][held]])
             peer.fdm.run()
     theirs = peer.signals(rows)
-    names = ("p", "q", "r", "phi", "theta", "alpha", "beta", "ay", "az")
+    names = ("p", "q", "r", "phi", "theta", "alpha", "beta", "ay", "az", *("ax", "throttle") * peer.electric)
     return {name: float(np.sqrt(np.mean((theirs[name] - ours[name]) ** 2)) / ours[name].std()) for name in names}
 
 
 def main() -> None:
     print("Worst RMS difference from JSBSim over p q r phi theta alpha beta ay az, in % of each signal's spread")
-    print(f"{'airframe':<18}{'kg':>8}{'step 1/120 s':>14}{'step 1 ms':>11}")
-    for seed in range(12):
-        frame = random_airframe(seed)
+    print(f"{'airframe':<24}{'kg':>8}{'step 1/120 s':>14}{'step 1 ms':>11}")
+    for seed, flawed in [*((seed, False) for seed in range(12)), *((seed, True) for seed in range(6))]:
+        frame = random_airframe(seed, flawed=flawed)
         worst = [100 * max(response_errors(frame.clean, frame.airspeed, dt).values()) for dt in (1 / 120, 0.001)]
-        print(f"{frame.aircraft.name:<18}{frame.aircraft.mass:8.1f}{worst[0]:14.1f}{worst[1]:11.1f}")
+        print(
+            f"{'flawed ' * flawed + frame.aircraft.name:<24}{frame.aircraft.mass:8.1f}{worst[0]:14.1f}{worst[1]:11.1f}"
+        )
 
 
 if __name__ == "__main__":

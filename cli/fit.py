@@ -64,9 +64,9 @@ def _numbers(_: click.Context, option: click.Parameter, texts: tuple[str, ...]) 
 @click.option("--merge", type=PATH, help="A second log that holds signals which LOG lacks.")
 @click.option(
     "--method",
-    type=click.Choice(["auto", "equation-error", "output-error"]),
+    type=click.Choice(["auto", "equation-error", "output-error", "ols"]),
     default="auto",
-    help="auto is output error, started from equation error.",
+    help="auto is output error, started from equation error. ols is the textbook regression.",
 )
 @click.option(
     "--axes", type=click.Choice(["both", "longitudinal", "lateral"]), default="both", help="Fit one axis only."
@@ -88,12 +88,13 @@ def _numbers(_: click.Context, option: click.Parameter, texts: tuple[str, ...]) 
     help="+Cm_alpha2 adds a term and -CY_p removes one; plain names replace their coefficient's terms.",
 )
 @click.option("--select-terms", is_flag=True, help="Choose the terms by stepwise regression.")
+@click.option("--standard", is_flag=True, help="Add no terms and no servo effects of the fit's own choosing.")
 @click.option(
     "--fix",
     multiple=True,
     callback=_numbers,
     metavar="NAME=VALUE",
-    help="Hold a derivative, or the servos' delay or lag, at this value. May be repeated.",
+    help="Hold a derivative, or a servo's key such as delay, at this value. May be repeated.",
 )
 @click.option(
     "--prior",
@@ -163,13 +164,15 @@ def _outputs(states: list[str], output: Path | None) -> list[Path]:
 
 
 def _show(result: "FitResult", path: Path) -> None:
-    from sysid.summaries.fit import derivative_listings, fit_summary
+    from sysid.summaries.fit import derivative_listings, fit_summary, performance_summary, slope_listing
 
-    model = result.model
+    model, cruise = result.model, result.performance
     terminal.say(f"\n{path.name}: {model.aircraft.name}, by {str(model.method).replace('-', ' ')}")
     for listing in derivative_listings(model):
         terminal.table(listing)
+    if cruise and (slopes := slope_listing(model, cruise)):
+        terminal.table(slopes)
     terminal.say()
-    for line in fit_summary(model):
+    for line in [*fit_summary(model), *(performance_summary(cruise) if cruise else [])]:
         terminal.say(line)
     terminal.warn(result.warnings)

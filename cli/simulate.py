@@ -37,6 +37,7 @@ def _turbulence(_context: click.Context, _option: click.Parameter, text: str) ->
 @click.option("--wind", type=click.FloatRange(0, 99), default=0.0, help="Steady wind in m/s. Default: calm.")
 @click.option("--wind-from", type=click.FloatRange(0, 360), default=270.0, help="Its direction in degrees (270).")
 @click.option("--turbulence", default="none", callback=_turbulence, help="light, moderate, severe, or RMS m/s.")
+@click.option("--battery-fall", type=float, default=0.0, help="Share of its voltage that the battery loses (0).")
 @click.option("--noise/--no-noise", default=None, help="Sensor errors. Default: on, but off with --inputs.")
 @click.option("--rate", type=float, help="Rows a second. Default: 40, or enough to meet every row of --inputs.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Seed of the route, the gusts and the noise (0).")
@@ -55,6 +56,7 @@ def command(
     wind: float,
     wind_from: float,
     turbulence: float,
+    battery_fall: float,
     noise: bool | None,
     rate: float | None,
     seed: int,
@@ -104,6 +106,7 @@ def command(
             turbulence=turbulence,
             iced=iced,
             icing=icing,
+            battery_fall=battery_fall,
             sensors=Sensors() if noisy else Sensors.perfect(),
             rate=rate,
             seed=seed,

@@ -9,6 +9,7 @@ import numpy as np
 
 from sysid.aircraft.aircraft import load_aircraft
 from sysid.aircraft.model import Model, model_from_values
+from sysid.aircraft.propulsion import ElectricDrive, ThrustCurve
 from sysid.aircraft.servo import Servo
 from sysid.physics.atmosphere import density_at, standard_pressure
 from sysid.simulation.campaign import campaign
@@ -32,20 +33,41 @@ ICED = CLEAN | {
     "CL_0": 0.075, "CL_alpha": 3.3, "CL_q": 3.2, "CL_de": 0.29, "CD_0": 0.052, "CD_alpha": 0.075, "CD_alpha2": 1.45,
     "Cm_alpha": -0.28, "Cm_de": -0.225, "Cl_p": -0.37, "Cl_da": 0.14,
 }  # fmt: skip
+# An 11 × 7 inch propeller on four cells. As with real parts, neither it nor the motor is quite what its label implies.
+DRIVE = ElectricDrive(
+    diameter=0.2794, ct=(0.104, 0.012, -0.285, 0.122), cp=(0.046, 0.055, -0.122), kv=785.0, resistance=0.06,
+    no_load_current=1.1, voltage=16.4, throttle_offset=0.02, throttle_curve=-0.05, reads=("voltage",),
+)  # fmt: skip
+# The share of its voltage that the battery loses in a campaign, and in the longer encounter.
+_CAMPAIGN_FALL, _ENCOUNTER_FALL = 0.06, 0.1
 # Ice builds, sheds at once, builds again and melts. Seconds from the start of the log.
 ENCOUNTER = Icing((60, 130, 170, 170, 210, 260, 290, 330), (0, 1, 1, 0, 0, 0.6, 0.6, 0))
-_SENSORS = Sensors(pitot_scale=1.03)
+_SENSORS = Sensors(pitot_scale=1.03, current_scale=1.05)
 _RHO = float(density_at(standard_pressure(np.array(FIELD_HEIGHT + 100))))
 
 
 def true_models() -> tuple[Model, Model]:
     aircraft, servo = load_aircraft(Path(__file__).with_name("aircraft.toml")), Servo(delay=0.03, lag=0.04)
-    return model_from_values(aircraft, CLEAN, servo), model_from_values(aircraft, ICED, servo)
+    clean, iced = (
+        model_from_values(aircraft, values, servo).model_copy(update={"thrust": ThrustCurve(electric=DRIVE)})
+        for values in (CLEAN, ICED)
+    )
+    return clean, iced
 
 
 def fly_campaign(model: Model, speeds: list[float], wind: tuple[float, float, float], seed: int) -> Simulation:
     runs = campaign(model, speeds, rho=_RHO)
-    return simulate(model, runs, wind=wind, turbulence=0.3, rho=_RHO, sensors=_SENSORS, rate=RATE, seed=seed)
+    return simulate(
+        model,
+        runs,
+        wind=wind,
+        turbulence=0.3,
+        rho=_RHO,
+        battery_fall=_CAMPAIGN_FALL,
+        sensors=_SENSORS,
+        rate=RATE,
+        seed=seed,
+    )
 
 
 def main(folder: Path) -> None:
@@ -59,6 +81,7 @@ def main(folder: Path) -> None:
         wind=(-2.0, 4.0, 0.0),
         turbulence=0.7,
         rho=_RHO,
+        battery_fall=_ENCOUNTER_FALL,
         sensors=replace(_SENSORS, pitot_scale=1.02),
         rate=RATE,
         seed=4,

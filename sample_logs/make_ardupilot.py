@@ -73,6 +73,10 @@ def records_of(flight: Onboard) -> Writer:
     log.add("BARO", "Bff", s["t"], I=0, Alt=s["altitude"] - FIELD_HEIGHT, Press=s["pressure"])
     speed = s["equivalent_airspeed"]
     log.add("ARSP", "BffBBB", s["t"], I=0, Airspeed=speed, DiffPress=speed**2 / _PITOT_RATIO, U=1, H=1, Pri=0)
+    # An ESC reports hundredths of volts and amperes, and whole rpm. Its instance is its output's number less one.
+    supply = {"Volt": s["voltage"].round(2), "Curr": s["current"].round(2)}
+    log.add("BAT", "BfffB", s["t"], Inst=0, **supply, CurrTot=s["charge_mah"].round(), H=1)
+    log.add("ESC", "Bffff", s["t"], Instance=2, RPM=s["rpm"].round(), **supply, CTot=s["charge_mah"].round())
     return log
 
 

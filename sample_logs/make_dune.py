@@ -12,8 +12,15 @@ from .make_onboard import NOTE, Onboard
 
 _EPOCH = 1_750_000_000.0
 _SYSTEM = 0x2C01
-_LOGGER, _AUTOPILOT, _IMU, _SERVOS = 1, 2, 3, 4
-_LABELS = {_LOGGER: "Logger", _AUTOPILOT: "Autopilot", _IMU: "IMU", _SERVOS: "Servos"}
+_LOGGER, _AUTOPILOT, _IMU, _SERVOS, _BATTERY, _MOTOR = 1, 2, 3, 4, 5, 6
+_LABELS = {
+    _LOGGER: "Logger",
+    _AUTOPILOT: "Autopilot",
+    _IMU: "IMU",
+    _SERVOS: "Servos",
+    _BATTERY: "Battery",
+    _MOTOR: "Motor",
+}
 _CRC = crc_tables(0xA001)
 
 # Time, message id, entity and payload.
@@ -49,7 +56,7 @@ def _texts(flight: Onboard) -> Iterator[Message]:
 
 
 def _signals(flight: Onboard) -> Iterator[Message]:
-    """AngularVelocity, Acceleration, PWM, EstimatedState, IndicatedSpeed and Pressure."""
+    """AngularVelocity, Acceleration, PWM, EstimatedState, IndicatedSpeed, Pressure, Voltage, Current and Rpm."""
     s = flight.at_rate(50)
     for k, time in enumerate(s["t"]):
         for message, names in ((256, ("p", "q", "r")), (257, ("ax", "ay", "az"))):
@@ -66,3 +73,8 @@ def _signals(flight: Onboard) -> Iterator[Message]:
         yield s["t"][k], 350, _AUTOPILOT, struct.pack("<2d18f", *row)
         yield s["t"][k], 352, _AUTOPILOT, struct.pack("<d", np.float32(s["equivalent_airspeed"][k]))
         yield s["t"][k], 264, _AUTOPILOT, struct.pack("<d", np.float32(s["pressure"][k] / 100))
+    s = flight.at_rate(10)
+    for k, time in enumerate(s["t"]):
+        yield time, 251, _BATTERY, struct.pack("<f", round(s["voltage"][k], 2))
+        yield time, 252, _BATTERY, struct.pack("<f", round(s["current"][k], 2))
+        yield time, 250, _MOTOR, struct.pack("<h", round(s["rpm"][k]))

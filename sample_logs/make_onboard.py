@@ -45,6 +45,7 @@ def onboard(simulation: Simulation, aircraft: Aircraft) -> Onboard:
     signals[f"pulse{motor.channel}"] = np.round(motor.min_us + flight["throttle"] * (motor.max_us - motor.min_us))
     north, east = (np.cumsum(flight[name]) / RATE for name in ("vn", "ve"))
     signals |= {
+        "charge_mah": np.cumsum(flight["current"]) / RATE / 3.6,
         "north": north,
         "east": east,
         "latitude": np.radians(_ORIGIN_DEG[0]) + north / _EARTH_RADIUS,

@@ -28,6 +28,11 @@ def manned(seed=0):
     return airframe(seed, "conventional", 17000.0)
 
 
+def flawed(kind="wing", seed=0):
+    """An electric drone with real servos and curved aerodynamics. `kind` is `wing` or `conventional`."""
+    return airframe(seed, kind, 3.5 if kind == "wing" else 5.0, flawed=True)
+
+
 def breeze(frame, seed=0):
     """A level wind of a fifth of the cruise speed, from a seeded direction."""
     angle = np.random.default_rng(seed).uniform(0, 2 * np.pi)

@@ -20,7 +20,7 @@ def _within_reason(value: float) -> float:
     return value
 
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Vector = tuple[Number, Number, Number]
 Size = Annotated[Positive, AfterValidator(_within_reason)]
@@ -166,6 +166,8 @@ class Aircraft(Schema):
             raise ValueError(f"a chord of {self.mean_chord:g} m does not go with that span and area. {units}")
         if self.inertia and not 1e-4 <= self.inertia.zz / (self.mass * self.span**2) <= 2:
             raise ValueError(f"an inertia zz of {self.inertia.zz:g} does not go with that mass and span. {units}")
+        if self.propulsion and self.propulsion.diameter and not 0.02 <= self.propulsion.diameter / self.span <= 0.8:
+            raise ValueError('[propulsion] diameter does not go with that span. Give it in metres, or as in "14 in".')
         if self.imu.position and max(map(abs, self.imu.position)) > 2 * self.span:
             raise ValueError("[imu] position lies far outside the aircraft. Give it in metres.")
         return self
@@ -199,7 +201,12 @@ def load_aircraft(path: PathLike) -> Aircraft:
     >>> sysid.load_aircraft("logs/aircraft.toml").span
     1.8
     """
-    return checked(Aircraft, read_typed_toml(path, FORMAT_VERSION), path)
+    aircraft = checked(Aircraft, read_typed_toml(path, FORMAT_VERSION), path)
+    if not (aircraft.propulsion and aircraft.propulsion.table):
+        return aircraft
+    if aircraft.propulsion.ct:
+        raise InputError.about(path, "[propulsion] has both ct and a table. Keep one of the two.")
+    return aircraft.model_copy(update={"propulsion": aircraft.propulsion.with_table_from(Path(path).parent)})
 
 
 def find_aircraft_file(log: PathLike) -> Path:

@@ -56,6 +56,9 @@ def typical_derivatives(aircraft: Aircraft) -> dict[str, tuple[float, float]]:
         "Cm_alpha": (-static_margin * slope, 0.8 * static_margin * slope),
         "Cm_q": (-pitch_damping, 0.7 * pitch_damping),
         "Cl_p": (-slope / 9.5, 0.4 * slope / 9.5),
+        "Cm_alphadot": (0.0, 0.4 * pitch_damping),
+        # For one usual propeller each of these is 1 or −1, as it turns; for a pair that turn opposite ways, 0.
+        **dict.fromkeys(("Cl_cq", "Cm_rspin", "Cn_qspin"), (0.0, 1.5)),
     }
     # Any other term may change its coefficient about as much as a linear one does, at a typical angle.
     size = {"CL": 1.0, "CD": 0.1, "Cm": 0.1, "CY": 0.05, "Cl": 0.02, "Cn": 0.01}
@@ -84,4 +87,4 @@ def handbook_model(aircraft: Aircraft, rudder: bool) -> Model:
 
 def _reach(variable: str) -> float:
     """One over the variable's typical size. Scaled rates are much smaller than angles."""
-    return 1 / (_TYPICAL_ANGLE / 5 if variable in ("p", "q", "r") else _TYPICAL_ANGLE)
+    return 1 / (_TYPICAL_ANGLE / 5 if variable in ("p", "q", "r", "alphadot") else _TYPICAL_ANGLE)

@@ -16,7 +16,7 @@ from sysid.common.documents import NonNegative, Number, Positive, Schema, check_
 from sysid.common.files import PathLike, write_text
 from sysid.common.problems import Notice
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Derivative(Schema):
@@ -34,20 +34,25 @@ class Derivative(Schema):
 
 
 class Covariance(Schema):
-    """The covariance of the named derivatives."""
+    """The covariance of the named derivatives.
+
+    Each vector in `assumed` is their change for one standard deviation of an assumed inertia, density or form, or of
+    the split between thrust and drag. Its outer product is part of the `matrix`. Such errors hardly change the motion.
+    """
 
     names: tuple[str, ...]
     matrix: tuple[tuple[Number, ...], ...]
+    assumed: dict[str, tuple[Number, ...]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _is_square(self) -> Self:
-        if {len(self.matrix), *map(len, self.matrix)} != {len(self.names)}:
+        if {len(self.matrix), *map(len, self.matrix), *map(len, self.assumed.values())} != {len(self.names)}:
             raise ValueError("the matrix needs a row and a column for each name. Mend it, or remove the covariance.")
         return self
 
 
 class Conditions(Schema):
-    """Where the model was fitted: true airspeed as (low, median, high), α as (low, high), and the air and the pitot.
+    """Where the model was fitted: true airspeed as (low, median, high), α as (low, high), the air and the pitot.
 
     `pitot_scale` times the pitot's reading is the airspeed; `airspeed_error` is the relative standard error of that.
     `coefficient_scatter` is the RMS error, on the fitted flights, of the model's coefficients averaged over a second.
@@ -70,7 +75,7 @@ class Model(Schema):
     """An aerodynamic model. A term that it leaves out is zero."""
 
     format: Literal["sysid-model"] = "sysid-model"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     aircraft: Aircraft
     derivatives: dict[str, Derivative]
     servo: Servo = Field(default_factory=Servo)
@@ -96,26 +101,40 @@ class Model(Schema):
         """Each derivative's value, by name."""
         return {name: derivative.value for name, derivative in self.derivatives.items()}
 
-    def covariance_of(self, names: list[str]) -> Array:
-        """The covariance of these derivatives: the stored one where it has them, else their standard errors alone."""
+    def covariance_of(self, names: list[str], assumed: bool = False) -> Array:
+        """The covariance of these derivatives: the stored one where it has them, else their standard errors alone.
+
+        Without `assumed` it leaves out those errors, which hardly change what the aircraft does.
+        """
         errors = [self.derivatives[name].std_error or 0.0 if name in self.derivatives else 0.0 for name in names]
         matrix = np.diag(np.square(errors))
         if self.covariance:
             wanted = [i for i, name in enumerate(names) if name in self.covariance.names]
             stored = [self.covariance.names.index(names[i]) for i in wanted]
+            left_out = np.reshape(
+                [] if assumed else [*self.covariance.assumed.values()], (-1, len(self.covariance.names))
+            )
             if wanted:
-                matrix[np.ix_(wanted, wanted)] = np.array(self.covariance.matrix)[np.ix_(stored, stored)]
+                matrix[np.ix_(wanted, wanted)] = (np.array(self.covariance.matrix) - left_out.T @ left_out)[
+                    np.ix_(stored, stored)
+                ]
         return matrix
+
+    def errors_of(self, names: list[str]) -> dict[str, float]:
+        """The standard errors that go with `covariance_of`."""
+        if not (self.covariance and self.covariance.assumed):
+            return {name: self.derivatives[name].std_error or 0.0 for name in names}
+        return dict(zip(names, np.sqrt(np.abs(np.diag(self.covariance_of(names)))).tolist(), strict=True))
 
     def save(self, path: PathLike) -> None:
         """Write the model file, whole or not at all."""
-        brief = self.model_dump(mode="json", exclude_defaults=True)
+        brief = self.model_dump(mode="json", exclude_defaults=True, exclude={"version"})
         content = {"format": self.format, "version": self.version, **brief}
         content["derivatives"] = {
             name: {"value": entry.value, "std_error": entry.std_error, **brief["derivatives"][name]}
             for name, entry in self.derivatives.items()
         }
-        content["servo"] = self.servo.values | brief.get("servo", {})
+        content["servo"] = {"delay": self.servo.delay, "lag": self.servo.lag} | brief.get("servo", {})
         content.setdefault("warnings", [])
         write_text(path, _layout(content) + "\n")
 

@@ -18,14 +18,17 @@ class WindowUse(BaseModel):
 class LogStatistics(BaseModel, extra="allow"):
     """`noise` has output error's noise levels, by source."""
 
+    mass: float | None = None
     noise: dict[str, list[float]] = {}
 
 
 class Statistics(BaseModel):
-    """`cross_validation` is by output, and `regressions` by coefficient."""
+    """`added` are the terms and servo effects that the fit chose. `cross_validation` is by output, and `regressions` by
+    coefficient."""
 
     windows: list[WindowUse] = []
     logs: list[LogStatistics] = []
+    added: list[str] = []
     iterations: int = 0
     converged: bool = True
     cross_validation: dict[str, dict[str, float | None]] = {}

@@ -13,6 +13,7 @@ AXES = {"longitudinal": LONGITUDINAL, "lateral": LATERAL}
 SURFACE_OF = dict(zip(("de", "da", "dr"), SURFACES, strict=True))
 # Each variable, and the output of the equations of motion that it is. Rates are scaled by c/2V or b/2V.
 VARIABLES = {"alpha": "alpha", "beta": "beta", "p": "p_hat", "q": "q_hat", "r": "r_hat", **SURFACE_OF}
+VARIABLES |= {"alphadot": "alpha_dot_hat", "ct": "loading", "cq": "torque_hat", "spin": "spin_hat"}
 
 # Each term is a product of up to three variables. Symmetry decides which coefficients may have it.
 _SYMMETRIC = {
@@ -41,12 +42,25 @@ _ANTISYMMETRIC = {
     "alphap": ("alpha", "p"),
     "alphar": ("alpha", "r"),
     "alphada": ("alpha", "da"),
+    "dr3": ("dr", "dr", "dr"),
+}
+# What only some coefficients have: the lag of the downwash, and what the drive does. Its thrust line may miss the
+# centre of gravity, its torque rolls, its spin couples pitch and yaw, and its wash strengthens the tail.
+_WASHED = {"betact": ("beta", "ct"), "drct": ("dr", "ct")}
+_OWN: dict[str, dict[str, tuple[str, ...]]] = {
+    "Cm": {"alphadot": ("alphadot",), "ct": ("ct",), "rspin": ("r", "spin")}
+    | {"alphact": ("alpha", "ct"), "qct": ("q", "ct"), "dect": ("de", "ct")},
+    "CY": {**_WASHED},
+    "Cl": {"cq": ("cq",)},
+    "Cn": {"ct": ("ct",), "qspin": ("q", "spin"), "rct": ("r", "ct"), **_WASHED},
 }
 
 FACTORS: dict[str, tuple[str, ...]] = {
     f"{coefficient}_{term}": factors
     for coefficient in COEFFICIENTS
-    for term, factors in (_SYMMETRIC if coefficient in LONGITUDINAL else _ANTISYMMETRIC).items()
+    for term, factors in (
+        (_SYMMETRIC if coefficient in LONGITUDINAL else _ANTISYMMETRIC) | _OWN.get(coefficient, {})
+    ).items()
 }
 
 KEY_DERIVATIVES = ("CL_alpha", "Cm_alpha", "Cm_q", "Cm_de", "CY_beta", "Cl_beta", "Cl_p", "Cl_da", "Cn_beta", "Cn_r")
@@ -95,7 +109,8 @@ def airspeed_power(name: str) -> int:
     flow angle in a force, since that angle is inferred from the curving of the path.
     """
     inferred = ("alpha", "beta") if coefficient_of(name) in ("CL", "CY") else ()
-    return 2 - sum(factor in ("p", "q", "r", *inferred) for factor in FACTORS[name])
+    powers = dict.fromkeys(("p", "q", "r", "alphadot", "spin", *inferred), 1) | {"ct": 2, "cq": 2}
+    return 2 - sum(powers.get(factor, 0) for factor in FACTORS[name])
 
 
 def unknown_derivative(name: str) -> str:

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 from sysid.aircraft.model import Model, density_of
 from sysid.aircraft.properties import ASSUMED_TRAVEL_DEG, calibrations, inertia_of
+from sysid.aircraft.servo import Servo
 from sysid.common.problems import InputError, Notice
 from sysid.design.envelope import breaches, predict_plan
 from sysid.design.plan import Plan
+from sysid.design.servo_limits import lost_in_backlash, rate_headroom
 from sysid.physics.linear import LinearModel, linearise
 from sysid.physics.modes import mode_name
 
@@ -79,6 +81,26 @@ def iced_cautions(plan: Plan, iced: Model) -> list[Notice]:
     return found
 
 
+def servo_cautions(plan: Plan, servo: Servo) -> list[Notice]:
+    """The runs of a given plan that the surfaces would not follow."""
+    runs = plan.distinct_runs()
+    faults = {
+        "rate-limited": (
+            [run.name for run in runs if rate_headroom(run, servo) < 1 - 1e-9],
+            "The servos' rate limit would distort these inputs: {}. Make them smaller or slower.",
+        ),
+        "within-backlash": (
+            [run.name for run in runs if lost_in_backlash(run, servo)],
+            "The backlash would take over half of these inputs: {}. Make them larger, or tighten the linkage.",
+        ),
+    }
+    return [
+        Notice(code, message.format(", ".join(dict.fromkeys(names))))
+        for code, (names, message) in faults.items()
+        if names
+    ]
+
+
 def doubtful_stability(share: float) -> list[Notice]:
     message = (
         f"Within the model's error bars, {share:.0%} of aircraft would run away with the surfaces frozen, at any "
@@ -88,5 +110,7 @@ def doubtful_stability(share: float) -> list[Notice]:
 
 
 def left_out(names: Sequence[str]) -> list[Notice]:
-    message = f"No useful amplitude keeps the limits, given the model's uncertainty, in: {', '.join(names)}."
+    message = (
+        f"No useful amplitude keeps the limits, given the servos and the model's uncertainty, in: {', '.join(names)}."
+    )
     return [Notice("left-out", message)] if names else []

@@ -15,6 +15,7 @@ from sysid.common.problems import InputError
 from sysid.common.signals import SURFACES
 from sysid.design.monte_carlo import draw_variants
 from sysid.design.plan import Limits, Plan, Run
+from sysid.design.servo_limits import lost_in_backlash, rate_headroom
 from sysid.physics.actuators import delay_and_lag
 from sysid.physics.response import respond
 from sysid.physics.trim import Trim, surfaces_of, trim
@@ -97,12 +98,13 @@ class Envelope:
         return Prediction(run, flights[0], self._histories(flights[0]), self.bounds, shares, max(loss, 0.0))
 
     def largest(self, run: Run) -> Run | None:
-        """The run at the largest amplitude that the model and nearly all its variants allow; None if that is tiny."""
+        """The run at the largest amplitude that the servos, model and nearly all variants allow; None if tiny."""
         factor = self._largest_factor(run, self.nominal_factor(run), self.variants[0])
         hundredths = [math.trunc(100 * factor * maneuver.amplitude_deg) for maneuver in run.maneuvers]
         if min(map(abs, hundredths)) < 100 * SMALLEST_AMPLITUDE_DEG:
             return None
-        return run.with_amplitudes([count / 100 for count in hundredths])
+        sized = run.with_amplitudes([count / 100 for count in hundredths])
+        return None if lost_in_backlash(sized, self.model.servo) else sized
 
     def nominal_factor(self, run: Run) -> float:
         """How much the run may grow if the model is exact."""
@@ -114,7 +116,7 @@ class Envelope:
 
     def _largest_factor(self, run: Run, factor: float, variants: Sequence[Trim]) -> float:
         """Scaling by the shortfall converges where the response is nearly linear, and a bracket catches the rest."""
-        t, commands = run.t, run.commands
+        t, commands, most = run.t, run.commands, rate_headroom(run, self.model.servo)
 
         def share(level: Trim, scale: float) -> float:
             signals = self._fly(level, t, {surface: scale * values for surface, values in commands.items()}, run.hold)
@@ -123,13 +125,14 @@ class Envelope:
         safe, unsafe = 0.0, math.inf
         watched = [(variant, (-1) ** (i // 2)) for i, variant in enumerate(variants)]
         for _ in range(12 if factor else 0):
+            factor = min(factor, most)
             drawn = np.array([share(variant, sign * factor) for variant, sign in watched])
             worst = np.argsort(-drawn)[:_WATCHED]
             used = max(share(self.level, factor), share(self.level, -factor), *drawn[worst[_EXCUSED:]]) / USABLE_SHARE
             if used < 2:
                 watched = [watched[i] for i in worst]
             safe, unsafe = (factor, unsafe) if used <= 1 else (safe, factor)
-            if 0.96 <= used <= 1 or unsafe < 1.04 * safe:
+            if 0.96 <= used <= 1 or unsafe < 1.04 * safe or safe == most:
                 break
             factor *= 0.985 / min(max(used, 0.02), 5)
             if not safe < factor < unsafe:

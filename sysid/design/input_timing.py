@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sysid.design.plan import LONGEST_INPUT, PlannedManeuver, Run
+from sysid.design.servo_limits import shortest_step
 from sysid.design.waveforms import HIGHEST_FREQUENCY, LEVELS, compact_phases, step_for
 from sysid.physics.linear import LinearModel
 from sysid.physics.modes import Mode
@@ -27,7 +28,8 @@ def aimed_runs(linear: LinearModel, first_flight: bool) -> list[Run]:
     groups = []
     for shape in LEVELS:
         for surface, (first, second) in aims.items():
-            step = step_for(shape, first if shape == "doublet" else second, linear.servo, surface)
+            aim = first if shape == "doublet" else second
+            step = step_for(shape, aim, linear.servo, surface, shortest_step(linear.servo, surface))
             groups.append([common | {"surface": surface, "shape": shape, "step": step}])
 
     low = max(0.4 * slowest, _LOWEST_FREQUENCY)

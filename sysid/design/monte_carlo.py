@@ -8,7 +8,8 @@ import numpy as np
 
 from sysid.aircraft.model import Model
 from sysid.aircraft.properties import pace_of
-from sysid.aircraft.terms import FACTORS, SIGNS, SURFACE_OF, coefficient_of
+from sysid.aircraft.terms import FACTORS, SIGNS, coefficient_of
+from sysid.physics.aerodynamics import regressors
 from sysid.physics.plant import with_derivatives
 from sysid.physics.trim import Trim
 
@@ -20,14 +21,10 @@ _RUNAWAY = 3.0
 
 def keeping_trim(level: Trim, changes: Mapping[str, float]) -> dict[str, float]:
     """These changes of derivatives, with those of the constant terms that leave every coefficient at trim as it is."""
-    variables = {"alpha": level.alpha, "beta": level.beta} | {
-        short: getattr(level, s) for short, s in SURFACE_OF.items()
-    }
     balanced = dict(changes)
-    for name, change in changes.items():
+    for name, at_trim in zip(changes, regressors(level.outputs()[None], list(changes))[0].tolist(), strict=True):
         constant = f"{coefficient_of(name)}_0"
-        at_trim = math.prod(variables.get(factor, 0.0) for factor in FACTORS[name])
-        balanced[constant] = balanced.get(constant, 0.0) - change * at_trim
+        balanced[constant] = balanced.get(constant, 0.0) - changes[name] * at_trim
     return balanced
 
 

@@ -121,6 +121,7 @@ def design_inputs(
     if given:
         made = given.model_copy(update={"limits": chosen})
         predictions = check_plan(made, model, source)
+        warnings += cautions.servo_cautions(made, model.servo)
         expected = forecast(model, made.distinct_runs()) if predictable else None
     else:
         runs, notices = _sized_runs(model, linear, chosen)

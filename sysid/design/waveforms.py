@@ -19,6 +19,8 @@ LEVELS = {"doublet": (1, -1), "3211": (1, 1, 1, -1, -1, 1, -1), "121": (1, -1, -
 AIM = {"doublet": 2.3, "3211": 1.6, "121": 1.8}
 # A step cut by more than this for a slow servo's sake would lose over a third of its energy at the mode itself.
 _SHORTEST_SHARE = 0.86
+# Stretched further for a rate limit, a doublet would fast lose its energy at the mode.
+_LONGEST_SHARE = 1.7
 
 
 def energy_spectrum(values: Array, step: float, frequencies: Array) -> Array:
@@ -28,10 +30,13 @@ def energy_spectrum(values: Array, step: float, frequencies: Array) -> Array:
     return np.abs(transform * hold) ** 2
 
 
-def step_for(shape: str, frequency: float, servo: Servo, surface: str) -> float:
-    """The step, in whole frames, with which the surface's own motion is centred on `frequency` in rad/s."""
+def step_for(shape: str, frequency: float, servo: Servo, surface: str, shortest: float = 0.0) -> float:
+    """The step, in whole frames, with which the surface's own motion is centred on `frequency` in rad/s.
+
+    It is lengthened to `shortest`, unless that would take most of its energy away from the mode.
+    """
     ideal = AIM[shape] / frequency
-    least = math.ceil(max(_SHORTEST_SHARE * ideal, SHORTEST_STEP) / FRAME - 1e-9)
+    least = math.ceil(max(_SHORTEST_SHARE * ideal, min(shortest, _LONGEST_SHARE * ideal), SHORTEST_STEP) / FRAME - 1e-9)
     steps = FRAME * np.arange(least, max(least, math.ceil(ideal / FRAME)) + 1)
     centres = np.array([AIM[shape] / step * _lowering(shape, step, servo, surface) for step in steps])
     return round(float(steps[np.argmin(np.abs(np.log(centres / frequency)))]), 6)

@@ -21,7 +21,7 @@ from sysid.filtering.states import FILTER_STATES, FilterState, System
 from sysid.filtering.steps import KINEMATIC, MEASUREMENTS, Measurement, Step
 from sysid.filtering.structs import Struct, struct
 from sysid.physics.aerodynamics import regressor
-from sysid.physics.plant import motion
+from sysid.physics.plant import mass_of, motion
 from sysid.physics.vectors import INPUTS, OUTPUTS, STATES, Input, Output, State
 
 _NUDGE, _NEWTON_TOLERANCE, _NEWTON_ITERATIONS = 1e-4, 1e-7, 12
@@ -87,7 +87,7 @@ def predict_measurements(system: System, step: Step, x: Array, work: Struct, y: 
         state[State.v], state[State.w] = step.state[State.v] - work.gust_y, step.state[State.w] - work.gust_z
         motion(plant, state, inputs, out)
         airspeed = out[Output.airspeed]
-        gain = 0.5 * inputs[Input.rho] * airspeed * plant.aero.area / plant.body.mass
+        gain = 0.5 * inputs[Input.rho] * airspeed * plant.aero.area / mass_of(plant, inputs)
         change_y = _clip((out[Output.ay] - step.ay) / (gain * side_slope), FILTER.largest_gust_change * airspeed)
         change_z = _clip((step.az - out[Output.az]) / (gain * lift_slope), FILTER.largest_gust_change * airspeed)
         work.gust_y, work.gust_z = _clip(work.gust_y + change_y, largest), _clip(work.gust_z + change_z, largest)
@@ -96,7 +96,7 @@ def predict_measurements(system: System, step: Step, x: Array, work: Struct, y: 
 
     thrust_error = x[FilterState.thrust_error] * out[Output.thrust]
     y[Measurement.ax_excess] = x[FilterState.ax_bias]
-    y[Measurement.ax] = out[Output.ax] + thrust_error / plant.body.mass + x[FilterState.ax_bias]
+    y[Measurement.ax] = out[Output.ax] + thrust_error / mass_of(plant, inputs) + x[FilterState.ax_bias]
     y[Measurement.q_dot], y[Measurement.pitot] = out[Output.q_dot], airspeed / x[FilterState.pitot_scale]
     y[Measurement.alpha], y[Measurement.beta] = out[Output.alpha], out[Output.beta]
     y[Measurement.gust_y], y[Measurement.gust_z] = work.gust_y, work.gust_z

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sysid.aircraft.model import Model, density_of
+from sysid.aircraft.servo import servo_of
 from sysid.common import signals as names
 from sysid.common.arrays import Array, Indices
 from sysid.common.constants import GRAVITY
@@ -40,6 +41,7 @@ STEP = np.dtype([*_VECTORS, ("ay", float), ("az", float), ("t", float), ("phase"
 
 # Every input that a flight can hold is taken from it, except the wind, which the filter estimates.
 _LOGGED_INPUTS = [name for name in Input.__members__ if name in names.UNITS and name not in names.WINDS]
+_OPTIONAL = columns(Input, (name for name in _LOGGED_INPUTS if name in names.AUXILIARY))
 _NEEDED = ("t", *names.LONGITUDINAL_SIGNALS)
 _ZERO_IF_ABSENT = (*names.LATERAL_SIGNALS, *_LOGGED_INPUTS, "psi")
 _USED = dict.fromkeys((*_NEEDED, *_ZERO_IF_ABSENT, *NAVIGATION, *FLOW, "pitot", "airborne", "usable"))
@@ -74,9 +76,14 @@ class Averager:
         self._model, self._dt = model, 1 / rate
         self._count = max(round(FILTER.step * rate), 1)
         self.duration = self._count * self._dt
-        responses = [delay_and_lag(model.servo, surface) for surface in SURFACES]
+        responses = [delay_and_lag(model.servo, surface) for surface in names.CONTROLS]
         self._memory = math.ceil(max(delay + _SETTLED_AFTER_LAGS * lag for delay, lag in responses) * rate) + 2
         self._has_drive = has_throttle(plant_of(model).drive)
+        # A backlash remembers for ever, and the result must not depend on the portions.
+        self._servo = servo_of({name: value for name, value in model.servo.values.items() if "backlash" not in name})
+        self._commanded = [*SURFACES] * (not model.aircraft.controls.measured) + ["throttle"] * bool(
+            model.servo.throttle
+        )
         self._kept: dict[str, Array] = {}
         self._next = 0
         self._on_ground_at = -math.inf
@@ -111,6 +118,8 @@ class Averager:
             state[:, State[name]] = signals[name][index[:, self._count // 2]]
         for name in _LOGGED_INPUTS:
             inputs[:, Input[name]] = signals[name][index] @ weights
+        # Where one of these is not known, the model's own value stands in.
+        inputs[:, _OPTIONAL] = np.nan_to_num(inputs[:, _OPTIONAL])
         for name in ("pitot", "alpha", "beta", "ax"):
             measured[:, Measurement[name]] = signals[name][index] @ weights
         measured[:, Measurement.q_dot] = (signals["q"][end] - signals["q"][start]) / self.duration
@@ -136,10 +145,9 @@ class Averager:
         signals["rho"] = np.where(signals["rho"] > 0, signals["rho"], rho)
         if self._has_drive:
             signals["thrust"] = zero
-        if not aircraft.controls.measured:
-            # A command changed, on average, half a sample before it was seen.
-            commands = {name: (held["t"] - self._dt / 2, signals[name]) for name in SURFACES}
-            signals |= positions(self._model.servo, commands, held["t"])
+        # A command changed, on average, half a sample before it was seen.
+        commands = {name: (held["t"] - self._dt / 2, signals[name]) for name in self._commanded}
+        signals |= positions(self._servo, commands, held["t"])
         if all(name in held for name in NAVIGATION):
             attitude = rotation_matrix(np.column_stack([signals[name] for name in ANGLES]))
             velocity = to_body(attitude, np.column_stack([held[name] for name in VELOCITIES])).T

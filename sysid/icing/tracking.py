@@ -26,6 +26,7 @@ from sysid.icing.settings import DETECTOR
 from sysid.icing.strong_tracking import fade
 from sysid.icing.zero import update_zero
 from sysid.physics.aerodynamics import regressor
+from sysid.physics.plant import mass_of
 from sysid.physics.vectors import Input, Output, columns
 
 # The kind of main filter. `fading` is the unscented one with strong tracking.
@@ -146,7 +147,7 @@ def _write_step(system: System, step: Step, x: Array, work: Struct, result: Stru
             result.delta_cd -= prior.clean[i] * factor
             result.ice_drag += prior.ice[i] * factor
     pressure = 0.5 * work.inputs[Input.rho] * out[Output.airspeed] ** 2
-    result.drag_gain = pressure * aero.area / system.plant.body.mass * math.cos(out[Output.alpha])
+    result.drag_gain = pressure * aero.area / mass_of(system.plant, work.inputs[:]) * math.cos(out[Output.alpha])
     result.clean_ax = work.predicted[Measurement.ax] + result.drag_gain * result.delta_cd
     result.wind_n, result.wind_e, result.wind_d = x[FilterState.wind_n], x[FilterState.wind_e], x[FilterState.wind_d]
 

@@ -1,7 +1,7 @@
 """What a fit is asked, and what either method answers."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,7 +22,10 @@ AIRSPEED_SCALE = Parameter("airspeed_scale", 0.0, 0.0, 1.0, free=False)
 
 @dataclass(frozen=True)
 class Task:
-    """`parameters` are the model's. `fit_thrust`: nothing gives the thrust, so it is fitted along with the drag."""
+    """`parameters` are the model's, and `candidates` what output error may add to them.
+
+    `fit_thrust`: nothing gives the thrust, so it is fitted along with the drag.
+    """
 
     aircraft: Aircraft
     logs: Sequence[PreparedLog]
@@ -30,10 +33,15 @@ class Task:
     parameters: Parameters
     baseline: Model | None
     fit_thrust: bool
+    candidates: Parameters = field(default_factory=lambda: Parameters(()))
 
     def airframe(self, thrust: ThrustCurve | None = None) -> Plant:
         """The plant without aerodynamics."""
         return build_plant(self.aircraft, {}, thrust or (self.baseline.thrust if self.baseline else None))
+
+    def with_throttle_lag(self, lag: float | None) -> "Task":
+        logs = [log.with_throttle_lag(lag) for log in self.logs]
+        return replace(self, logs=logs, windows=[replace(w, inputs=logs[w.log].inputs(w.rows)) for w in self.windows])
 
     def log_shares(self) -> Array:
         """Each log's share of the fitted samples. Ordinary flight counts for little beside a test input."""
@@ -53,7 +61,10 @@ class Task:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The arrays go with `parameters`: the model's, and `AIRSPEED_SCALE`. `shared` are taken from the baseline."""
+    """The arrays go with `parameters`: the model's, and `AIRSPEED_SCALE`. `shared` are taken from the baseline.
+
+    `assumed` has further errors, as in the model file's covariance, which `covariance` and `errors` leave out.
+    """
 
     parameters: Parameters
     vector: Array
@@ -61,6 +72,7 @@ class Estimate:
     prior_weight: Array
     thrust: ThrustCurve | None
     shared: frozenset[str] = frozenset()
+    assumed: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def values(self) -> dict[str, float]:
@@ -76,7 +88,8 @@ class Estimate:
 
     @property
     def servo(self) -> Servo:
-        return servo_of(self.values, {name: error for name, error in self.errors.items() if self.parameters[name].free})
+        values = {name: max(value, 0.0) for name, value in self.values.items()}
+        return servo_of(values, {name: error for name, error in self.errors.items() if self.parameters[name].free})
 
     def covariance_of(self, names: Iterable[str]) -> Array:
         positions = self.parameters.positions(names)

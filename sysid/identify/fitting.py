@@ -22,9 +22,12 @@ from sysid.identify.data.loading import Logs, load_logs, sources_of
 from sysid.identify.data.preparation import PreparedLog
 from sysid.identify.data.window_choice import choose_windows, moving_surfaces
 from sysid.identify.data.windows import Window
-from sysid.identify.drag_polar import WholeFlights
+from sysid.identify.drag.choice import choose_drive
+from sysid.identify.drag.polar import DriveFit, with_drag
+from sysid.identify.drag.whole_flights import WholeFlights
+from sysid.identify.equation_error.estimation import start_at
 from sysid.identify.equation_error.regression import Regression
-from sysid.identify.equation_error.selection import candidate_terms, chosen_terms, stepwise_terms
+from sysid.identify.equation_error.selection import candidate_terms, chosen_terms, optional_parameters, stepwise_terms
 from sysid.identify.equation_error.servo_search import find_servo
 from sysid.identify.estimate import AIRSPEED_SCALE, Estimate, Task
 from sysid.identify.output_error.estimation import output_error
@@ -32,15 +35,13 @@ from sysid.identify.parameters import Parameters
 from sysid.identify.priors import given_values, model_parameters
 from sysid.identify.result import FitResult, Stages, result_of
 
-Method = Literal["auto", "equation-error", "output-error"]
+Method = Literal["auto", "equation-error", "output-error", "ols"]
 Axes = Literal["both", "longitudinal", "lateral"]
 
 _COEFFICIENTS_OF = {"both": COEFFICIENTS, **AXES}
 _SURFACES_OF = {"both": SURFACES, "longitudinal": ("elevator",), "lateral": ("aileron", "rudder")}
 # Standard errors on the wrong side of zero at which a surface is taken for reversed.
 _CLEARLY = 4.0
-# A start below this share of the handbook's value is not believed.
-_LEAST_START = 0.2
 
 
 def fit(
@@ -56,6 +57,7 @@ def fit(
     merge: PathLike | None = None,
     fix: Mapping[str, float] | None = None,
     prior: Mapping[str, tuple[float, float]] | None = None,
+    standard: bool = False,
 ) -> FitResult:
     """Fit one aerodynamic model to one or more flights.
 
@@ -66,7 +68,7 @@ def fit(
     aircraft
         By default the baseline's copy, else the `aircraft.toml` nearest to the first log.
     method
-        `output-error`, which is also `auto`, or `equation-error`.
+        `output-error`, which is also `auto`; `equation-error`; or `ols`, the textbook regression.
     axes
         `both`, `longitudinal` or `lateral`.
     windows
@@ -80,9 +82,11 @@ def fit(
     merge
         A second log of the same flight, on any clock, that supplies the signals which the first lacks.
     fix
-        Values to hold, by the name of a derivative, or the servos' `delay` or `lag`.
+        Values to hold, by the name of a derivative, or of a servo's key such as `delay` or `rudder_lag`.
     prior
         A value and its standard deviation, by the same names, in place of the usual prior.
+    standard
+        Add no terms and no servo effects of the fit's own choosing.
 
     Returns
     -------
@@ -109,32 +113,47 @@ def fit(
     loaded = load_logs(sources, aircraft, axes != "longitudinal", baseline, merge)
     prepared, reported = loaded.logs, _COEFFICIENTS_OF[axes]
     aircraft, surfaces = _as_flown(aircraft, prepared, baseline), moving_surfaces(prepared, SURFACES)
+    # The layout decides what inertia is assumed, and only the logs may have told it.
+    prepared = [log.with_inertia(aircraft.inertia) for log in prepared]
     chosen = _windows(prepared, [surface for surface in surfaces if surface in _SURFACES_OF[axes]], windows)
 
     def parameters_of(names: Sequence[str], reversed_surfaces: Sequence[str] = ()) -> Parameters:
-        return _without_unseen(model_parameters(aircraft, names, baseline, given, reversed_surfaces), prepared)
+        table = model_parameters(aircraft, names, baseline, given, reversed_surfaces)
+        return _without_unseen(table, prepared, servos=method != "ols")
 
-    standard = _standard_terms("rudder" in surfaces, baseline)
-    names = chosen_terms(standard, terms, given)
-    fit_thrust = not (aircraft.propulsion or (baseline and baseline.thrust) or _thrust_is_logged(prepared))
-    task = Task(aircraft, prepared, chosen, parameters_of(names), baseline, fit_thrust)
-    regression = Regression(prepared, chosen, task.airframe())
+    usual = _standard_terms("rudder" in surfaces, baseline)
+    names, named = chosen_terms(usual, terms, given), {*given, *(wish.lstrip("+-") for wish in terms)}
+    removed, textbook = {*usual, *named} - set(names), method == "ols"
+    task = Task(
+        aircraft, prepared, chosen, parameters_of(names), baseline, _must_fit_thrust(aircraft, prepared, baseline)
+    )
+    known = baseline.thrust if baseline else None
+    task = task.with_throttle_lag(baseline.servo.values.get("throttle_lag") if baseline and known else None)
+    regression = Regression(task.logs, task.windows, task.airframe())
     servo = find_servo(regression, task.parameters, reported)
     reversed_surfaces = _reversed_surfaces(regression, task.parameters, servo)
     if select_terms:
-        named = {*given, *(wish.lstrip("+-") for wish in terms)}
-        candidates = parameters_of(candidate_terms(names, removed={*standard, *named} - set(names)))
-        selected = stepwise_terms(regression, candidates, names, servo, kept=named)
+        selected = stepwise_terms(regression, parameters_of(candidate_terms(names, removed)), names, servo, kept=named)
         names = [name for name in FACTORS if name in (selected if coefficient_of(name) in reported else names)]
     task = replace(task, parameters=parameters_of(names, reversed_surfaces))
+    if not (standard or baseline):
+        replaced = {coefficient_of(wish) for wish in terms if wish in usual} | {*COEFFICIENTS} - {*reported}
+        optional = optional_parameters(aircraft, names, removed | replaced, any(log.has_servos for log in prepared))
+        task = replace(task, candidates=parameters_of(optional).only(optional))
 
-    flights = WholeFlights(prepared, task.airframe(), servo, fit_thrust)
-    start = flights.with_drag(_start(task, regression, servo), covariance=False)
-    if fit_thrust:
-        regression = Regression(prepared, chosen, task.airframe(start.thrust))
-    iterated = None if method == "equation-error" else output_error(task, start, flights.mean_lifts(start))
-    stages = Stages(task, loaded, regression, flights, start, iterated)
-    return result_of(stages, [name for name in names if coefficient_of(name) in reported])
+    table = Parameters([*task.parameters, AIRSPEED_SCALE])
+    start = start_at(
+        regression, Estimate(table, table.start, np.diag(table.prior_std**2), table.prior_std, known), servo
+    )
+    flights = WholeFlights(aircraft, task.logs, servo)
+    start, drive = with_drag(
+        flights, start, choose_drive(flights, start) if task.fit_thrust else DriveFit("given", thrust=known)
+    )
+    if task.fit_thrust or textbook:
+        task = task.with_throttle_lag(drive.lag)
+        regression = Regression(task.logs, task.windows, task.airframe(start.thrust), plain=textbook)
+    iterated = output_error(task, flights, start) if method in ("auto", "output-error") else None
+    return result_of(Stages(task, loaded, regression, flights, drive, start, iterated, textbook), reported)
 
 
 def fit_campaign(
@@ -147,6 +166,7 @@ def fit_campaign(
     select_terms: bool = False,
     fix: Mapping[str, float] | None = None,
     prior: Mapping[str, tuple[float, float]] | None = None,
+    standard: bool = False,
 ) -> dict[str, FitResult]:
     """Fit the clean aircraft, and then the iced one with that as its baseline.
 
@@ -157,7 +177,7 @@ def fit_campaign(
     aircraft
         By default the nearest `aircraft.toml`.
     method
-        `output-error`, which is also `auto`, or `equation-error`.
+        `output-error`, which is also `auto`; `equation-error`; or `ols`, the textbook regression.
     axes
         `both`, `longitudinal` or `lateral`.
     terms
@@ -165,9 +185,11 @@ def fit_campaign(
     select_terms
         Choose the terms by stepwise regression. What `terms` adds or removes stays so.
     fix
-        Values to hold, by the name of a derivative, or the servos' `delay` or `lag`.
+        Values to hold, by the name of a derivative, or of a servo's key such as `delay` or `rudder_lag`.
     prior
         A value and its standard deviation, by the same names, in place of the usual prior.
+    standard
+        Add no terms and no servo effects of the fit's own choosing.
 
     Returns
     -------
@@ -185,7 +207,9 @@ def fit_campaign(
     ['clean', 'iced']
     """
     aircraft = aircraft or _aircraft_near(Path(folder))
-    fit_part = partial(fit, method=method, axes=axes, terms=terms, select_terms=select_terms, fix=fix, prior=prior)
+    fit_part = partial(
+        fit, method=method, axes=axes, terms=terms, select_terms=select_terms, fix=fix, prior=prior, standard=standard
+    )
     results, iced = {"clean": fit_part(Path(folder) / "clean", aircraft)}, Path(folder) / "iced"
     if iced.is_dir() and any(not entry.name.startswith(".") for entry in iced.iterdir()):
         results["iced"] = fit_part(iced, aircraft, baseline=results["clean"].model)
@@ -207,12 +231,14 @@ def _as_flown(aircraft: Aircraft, logs: Sequence[PreparedLog], baseline: Model |
     return aircraft.model_copy(update={"inertia": inertia})
 
 
-def _thrust_is_logged(logs: Sequence[PreparedLog]) -> bool:
+def _must_fit_thrust(aircraft: Aircraft, logs: Sequence[PreparedLog], baseline: Model | None) -> bool:
+    if (baseline and baseline.thrust) or aircraft.propulsion:
+        return not (baseline and baseline.thrust) and bool(aircraft.propulsion and aircraft.propulsion.diameter)
     without = [log.flight.name for log in logs if not log.has_thrust]
     if 0 < len(without) < len(logs):
         cause = "it has no thrust column, but other logs do. Give it in all or in none, or add [propulsion]."
         raise InputError.about(without[0], cause)
-    return not without
+    return bool(without)
 
 
 def _windows(logs: Sequence[PreparedLog], surfaces: list[str], times: Sequence[tuple[float, float]]) -> list[Window]:
@@ -240,9 +266,9 @@ def _standard_terms(rudder: bool, baseline: Model | None) -> list[str]:
     return [*usual, *(baseline.derivatives if baseline else ())]
 
 
-def _without_unseen(parameters: Parameters, logs: Sequence[PreparedLog]) -> Parameters:
+def _without_unseen(parameters: Parameters, logs: Sequence[PreparedLog], servos: bool) -> Parameters:
     """Measured deflections have passed the servos, and a log without an aileron shows nothing of the lateral axis."""
-    unseen = {} if any(log.has_servos for log in logs) else Servo().values
+    unseen = {} if servos and any(log.has_servos for log in logs) else Servo().values
     if not all("aileron" in log.flight for log in logs):
         unseen |= {row.name: row.start for row in parameters if coefficient_of(row.name) in LATERAL}
     return parameters.fixing({name: value for name, value in unseen.items() if not parameters[name].given})
@@ -256,13 +282,3 @@ def _reversed_surfaces(regression: Regression, parameters: Parameters, servo: Se
     )
     values, errors = map(parameters.named, regression.estimate(Parameters(neutral), servo))
     return [surface for surface, name in powers.items() if values[name] * SIGNS[name] < -_CLEARLY * errors[name]]
-
-
-def _start(task: Task, regression: Regression, servo: Servo) -> Estimate:
-    """Equation error, with the prior's value wherever that gives the wrong sign."""
-    table = Parameters([*task.parameters.starting_at(servo.values), AIRSPEED_SCALE])
-    values, errors = regression.estimate(table, servo)
-    signed, mean = table.free & [name in SIGNS for name in table.names], table.prior_mean
-    values = np.where(signed & (values * mean < _LEAST_START * mean**2), mean, values)
-    thrust = task.baseline.thrust if task.baseline else None
-    return Estimate(table, values, np.diag(errors**2), (errors / table.prior_std) ** 2, thrust)

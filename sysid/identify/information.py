@@ -20,6 +20,7 @@ from sysid.identify.output_error.uncertainty import systematic_covariance
 from sysid.identify.output_error.window_fit import WindowFit
 from sysid.identify.parameters import Parameters
 from sysid.identify.priors import model_parameters
+from sysid.physics.plant import body_of
 from sysid.physics.trim import Trim
 from sysid.physics.vectors import Input
 
@@ -81,5 +82,17 @@ def _window(model: Model, start: Array, inputs: Array, steps: Mapping[str, Steps
     commands = {surface: command_of(surface, held, t) for surface, held in steps.items()}
     rows, inputs = slice(0, len(t)), np.tile(inputs, (len(t), 1))
     return Window(
-        0, rows, "", frozenset(steps), t, 1 / DEFAULT_RATE, measured, stride, start, inputs, commands, np.zeros(3)
+        0,
+        rows,
+        "",
+        frozenset(steps),
+        t,
+        1 / DEFAULT_RATE,
+        measured,
+        stride,
+        start,
+        inputs,
+        commands,
+        np.zeros(3),
+        body_of(model.aircraft),
     )

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.handbook import typical_derivatives
 from sysid.aircraft.model import Model
-from sysid.aircraft.servo import SERVO_PARAMETERS, TYPICAL_SERVO, Servo
+from sysid.aircraft.servo import PLACES, SERVO_PARAMETERS, TYPICAL_SERVO, Servo
 from sysid.aircraft.terms import FACTORS, SURFACE_OF, coefficient_of, term_of
 from sysid.common.documents import checked
 from sysid.common.problems import InputError
@@ -43,7 +43,7 @@ def given_values(fix: Mapping[str, float], prior: Mapping[str, tuple[float, floa
         if name in prior and not 1 / _LARGEST**2 < std < _LARGEST:
             raise InputError(f"--prior: {name} needs a positive standard deviation. To hold a value, use --fix.")
         if name in SERVO_PARAMETERS:
-            checked(Servo, {name: value}, flag)
+            checked(Servo, {PLACES[name][1]: value}, flag)
     return given
 
 
@@ -54,9 +54,9 @@ def model_parameters(
     given: Given | None = None,
     reversed_surfaces: Collection[str] = (),
 ) -> Parameters:
-    """These derivatives, and the servo's parameters."""
-    rows, typical = [], typical_derivatives(aircraft)
-    for name in names:
+    """These derivatives and effects of the servo, with those that the servo has anyway."""
+    rows, typical, effects = [], typical_derivatives(aircraft), set(names) - FACTORS.keys()
+    for name in (name for name in names if name in FACTORS):
         mean, std = typical[name]
         bounds = sorted((_LEAST_SHARE * mean, _MOST_SHARE * mean)) if name in _BOUNDED else (-math.inf, math.inf)
         if SURFACE_OF.get(term_of(name)) in reversed_surfaces:
@@ -68,12 +68,14 @@ def model_parameters(
         rows.append(Parameter(name, mean, mean, std, bounds[0], bounds[1]))
     servo = baseline.servo if baseline else TYPICAL_SERVO
     for name, usual in SERVO_PARAMETERS.items():
-        mean, std = servo.values[name], math.hypot(servo.errors[name], _STAMPING)
-        rows.append(Parameter(name, mean, mean, std, usual.lower, usual.upper))
+        known_servo = name in servo.values
+        if known_servo or name in effects or name in (given or {}):
+            mean, std = (servo.values[name], math.hypot(servo.errors[name], _STAMPING)) if known_servo else usual[:2]
+            rows.append(Parameter(name, mean, mean, std, usual.lower, usual.upper))
     return Parameters(_as_given(row, *given[row.name]) if given and row.name in given else row for row in rows)
 
 
 def _as_given(row: Parameter, value: float, std: float) -> Parameter:
     lower, upper = min(row.lower, value - _ROOM * std), max(row.upper, value + _ROOM * std)
-    lower = max(lower, 0.0) if row.name in SERVO_PARAMETERS else lower
+    lower = max(lower, min(row.lower, value)) if row.name in SERVO_PARAMETERS else lower
     return Parameter(row.name, value, value, std or row.prior_std, lower, upper, free=std > 0, given=True)

@@ -1,7 +1,7 @@
 """A fit's result: the model, and how it came about."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,22 +9,27 @@ from typing import Any
 import numpy as np
 
 from sysid.aircraft.model import Conditions, Covariance, Derivative, Model, density_of
-from sysid.aircraft.statistics import LogStatistics, Statistics, WindowUse
-from sysid.aircraft.terms import axis_of, by_coefficient
+from sysid.aircraft.servo import Actuator
+from sysid.aircraft.statistics import LogStatistics, Statistics, WindowUse, statistics_of
+from sysid.aircraft.terms import FACTORS, axis_of, by_coefficient, coefficient_of
 from sysid.common.problems import InputError, Notice
 from sysid.common.threads import in_parallel
 from sysid.identify.assessment import diagnosis
 from sysid.identify.assessment.prediction import WindowPrediction, agreement, free_run, predict
+from sysid.identify.assumptions import assumed_errors
 from sysid.identify.data.loading import LoadedLogs, fingerprint
 from sysid.identify.data.preparation import PreparedLog
-from sysid.identify.drag_polar import WholeFlights
+from sysid.identify.drag.polar import DriveFit, with_drag
+from sysid.identify.drag.whole_flights import WholeFlights
 from sysid.identify.equation_error.estimation import LeastSquares, collinear_pairs, equation_error
+from sysid.identify.equation_error.ols import ordinary_least_squares
 from sysid.identify.equation_error.regression import Regression
 from sysid.identify.estimate import Estimate, Task
 from sysid.identify.output_error import noise
-from sysid.identify.output_error.estimation import OutputErrorFit
+from sysid.identify.output_error.problem import OutputErrorFit
 from sysid.identify.output_error.settings import SETTINGS
 from sysid.physics.linear import LinearModel, linearise
+from sysid.physics.performance import Performance, performance
 
 _OUTPUTS_OF = {"longitudinal": ("q", "az"), "lateral": ("p", "r", "ay")}
 
@@ -37,12 +42,22 @@ class Stages:
     loaded: LoadedLogs
     regression: Regression
     flights: WholeFlights
+    drive: DriveFit
     start: Estimate
     output_error: OutputErrorFit | None
+    textbook: bool
+
+    @property
+    def added(self) -> tuple[str, ...]:
+        return self.output_error.added if self.output_error else ()
 
     @cached_property
     def equation_error(self) -> tuple[Estimate, dict[str, LeastSquares]]:
-        return equation_error(self.task, self.regression, self.start)
+        """With the terms and the servo that output error added, if it did."""
+        if self.textbook:
+            return ordinary_least_squares(self.regression, self.start)
+        extended = self.added and self.output_error and self.output_error.estimate
+        return equation_error(self.task, self.regression, extended or self.start)
 
     @cached_property
     def held_out(self) -> list[WindowPrediction]:
@@ -91,6 +106,14 @@ class FitResult:
         return self._stages.equation_error
 
     @cached_property
+    def performance(self) -> Performance | None:
+        """At the speed that was flown; None for a model that cannot be trimmed there."""
+        try:
+            return performance(self.model)
+        except InputError:
+            return None
+
+    @cached_property
     def linear(self) -> LinearModel | InputError:
         """About level flight as it was flown, or why the model cannot be trimmed there."""
         try:
@@ -99,26 +122,55 @@ class FitResult:
             return error
 
 
-def result_of(stages: Stages, names: Sequence[str]) -> FitResult:
-    """`names` are the derivatives that the model is to have."""
-    task, found = stages.task, stages.output_error.estimate if stages.output_error else stages.equation_error[0]
-    estimate = stages.flights.with_drag(found)
-    matrix = estimate.covariance_of(names)
+def result_of(stages: Stages, coefficients: Collection[str]) -> FitResult:
+    """The model is to have the derivatives of these `coefficients`."""
+    task, drive = stages.task, stages.drive
+    estimate = stages.output_error.estimate if stages.output_error else stages.equation_error[0]
+    names = [name for name in FACTORS if name in estimate.values and coefficient_of(name) in coefficients]
+    if not stages.textbook:
+        estimate, drive = with_drag(stages.flights, estimate, drive)
+        extended = bool(statistics_of(task.baseline).added if task.baseline else stages.added)
+        estimated = {name: value for name, value in estimate.derivatives.items() if estimate.parameters[name].free}
+        estimate = replace(
+            estimate,
+            assumed={**_baseline_thrust(task), **estimate.assumed, **assumed_errors(task, estimated, extended)},
+        )
+    vectors = {
+        key: [change.get(name, 0.0) * estimate.parameters[name].free for name in names]
+        for key, change in estimate.assumed.items()
+    }
+    assumed = {key: tuple(map(_rounded, vector)) for key, vector in vectors.items() if any(vector)}
+    matrix = estimate.covariance_of(names) + sum(np.outer(vector, vector) for vector in assumed.values())
+    errors = dict(zip(names, np.sqrt(np.abs(np.diag(matrix))).tolist(), strict=True))
+    lag = drive.lag or (task.baseline.servo.values.get("throttle_lag") if task.baseline and estimate.thrust else None)
+    servo = estimate.servo.model_copy(
+        update={"throttle": Actuator(lag=round(lag, 3))} if lag and "CD" in coefficients else {}
+    )
     model = Model(
         aircraft=task.aircraft,
-        derivatives={name: _derivative(name, estimate, task.baseline) for name in names},
-        servo=estimate.servo,
+        derivatives={name: _derivative(name, estimate, errors[name], task.baseline) for name in names},
+        servo=servo,
         thrust=estimate.thrust if "CL_alpha" in names else None,
-        method="output-error" if stages.output_error else "equation-error",
-        conditions=_conditions(stages, estimate, names),
-        warnings=tuple(_warnings(stages, estimate, names)),
+        method="output-error" if stages.output_error else "ols" if stages.textbook else "equation-error",
+        conditions=_conditions(stages, estimate, drive, names),
+        warnings=tuple(_warnings(stages, estimate, drive, names)),
         statistics=_finite(_statistics(stages, names).model_dump(exclude_unset=True)),
         inputs=tuple(map(fingerprint, stages.loaded.paths)),
         covariance=Covariance(
-            names=tuple(names), matrix=tuple(tuple(map(_rounded, row)) for row in (matrix + matrix.T) / 2)
+            names=tuple(names),
+            matrix=tuple(tuple(map(_rounded, row)) for row in (matrix + matrix.T) / 2),
+            assumed=assumed,
         ),
     )
     return FitResult(model, tuple(stages.loaded.paths), stages)
+
+
+def _baseline_thrust(task: Task) -> dict[str, dict[str, float]]:
+    """An iced set takes the baseline's drive, and so its error."""
+    covariance = task.baseline.covariance if task.baseline and task.baseline.thrust else None
+    if not (covariance and "thrust" in covariance.assumed):
+        return {}
+    return {"thrust": dict(zip(covariance.names, covariance.assumed["thrust"], strict=True))}
 
 
 def main_outputs(names: Sequence[str]) -> list[str]:
@@ -126,23 +178,23 @@ def main_outputs(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(output for name in names for output in _OUTPUTS_OF[axis_of(name)]))
 
 
-def _derivative(name: str, estimate: Estimate, baseline: Model | None) -> Derivative:
+def _derivative(name: str, estimate: Estimate, error: float, baseline: Model | None) -> Derivative:
     if baseline and name in estimate.shared:
         return baseline.derivatives[name].model_copy(update={"shared": True})
     if not estimate.parameters[name].free:
         return Derivative(value=estimate.values[name], fixed=True)
     weight = round(float(np.clip(estimate.parameters.named(estimate.prior_weight)[name], 0, 1)), 3)
-    return Derivative(
-        value=_rounded(estimate.values[name]), std_error=_rounded(estimate.errors[name]), prior_weight=weight
-    )
+    return Derivative(value=_rounded(estimate.values[name]), std_error=_rounded(error), prior_weight=weight)
 
 
-def _conditions(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Conditions:
+def _conditions(stages: Stages, estimate: Estimate, drive: DriveFit, names: Sequence[str]) -> Conditions:
     task = stages.task
     rows = np.vstack([task.logs[w.log].flight.stack("airspeed", "alpha", "rho", rows=w.rows) for w in task.windows])
     (slow, lowest, _), (usual, _, rho), (fast, highest, _) = np.percentile(rows, [1, 50, 99], axis=0)
     scales = [log.air.pitot_scale for log in task.logs if log.has_pitot and log.air.assumed_share < 0.5]
-    scatter = stages.flights.scatter(estimate)
+    scatter = stages.flights.scatter(
+        estimate.values | ({"throttle_lag": drive.lag} if drive.lag else {}), estimate.thrust
+    )
     return Conditions(
         airspeed=(round(slow, 2), round(usual, 2), round(fast, 2)),
         alpha=(round(lowest, 4), round(highest, 4)),
@@ -153,7 +205,7 @@ def _conditions(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Con
     )
 
 
-def _warnings(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Iterator[Notice]:
+def _warnings(stages: Stages, estimate: Estimate, drive: DriveFit, names: Sequence[str]) -> Iterator[Notice]:
     task = stages.task
     yield from stages.loaded.warnings
     if stages.output_error:
@@ -166,10 +218,13 @@ def _warnings(stages: Stages, estimate: Estimate, names: Sequence[str]) -> Itera
             )
         if solution.set_aside:
             yield diagnosis.set_aside(task, solution.set_aside)
+        yield from diagnosis.misfit(stages.output_error, stages.held_out)
+    if stages.textbook:
+        yield diagnosis.TEXTBOOK
     yield from diagnosis.findings(task, estimate, names)
-    equations = stages.regression.equations(task.parameters.only(names), estimate.servo, linear=True)
+    equations = stages.regression.equations(estimate.parameters.only(names), estimate.servo, linear=True)
     yield from diagnosis.collinearity([pair for _, e in equations for pair in collinear_pairs(e.X, e.names)], estimate)
-    yield from diagnosis.assumptions(task, names)
+    yield from diagnosis.assumptions(task, estimate, drive, names)
 
 
 def _window_uses(stages: Stages) -> list[WindowUse]:
@@ -186,6 +241,7 @@ def _statistics(stages: Stages, names: Sequence[str]) -> Statistics:
     for number, log in enumerate(stages.task.logs):
         found = {
             "name": log.flight.name,
+            "mass": float(np.nanmedian(log.flight["mass"])) if "mass" in log.flight else log.aircraft.mass,
             "pitot_scale": log.air.pitot_scale if log.has_pitot else None,
             "airspeed_error": log.air.airspeed_error,
             "gyro_bias": log.consistency.gyro_bias.tolist(),
@@ -197,6 +253,7 @@ def _statistics(stages: Stages, names: Sequence[str]) -> Statistics:
             found["noise"] = {source: solution.levels[number][part].tolist() for source, part in noise.SOURCE.items()}
         statistics.logs.append(LogStatistics.model_validate(found))
     if solution:
+        statistics.added = list(stages.added)
         statistics.iterations, statistics.converged = solution.iterations, solution.converged
         if len(stages.held_out) >= SETTINGS.enough_windows:
             agreements = agreement(stages.held_out, main_outputs(names))

@@ -64,10 +64,20 @@ def set_flow(aero: Aerodynamics, air: Vector, x: Array, inputs: Array, out: Arra
 
 
 @inlined
+def set_drive(aero: Aerodynamics, thrust: float, torque: float, momentum: float, rho: float, out: Array) -> None:
+    """Set the drive's thrust, torque and angular momentum as the variables of terms, once the flow is set."""
+    airspeed = out[Output.airspeed]
+    per_qbar_S = 1 / (0.5 * rho * airspeed**2 * aero.area) if rho > 0 else 0.0
+    out[Output.thrust], out[Output.loading] = thrust, thrust * per_qbar_S
+    out[Output.torque_hat] = torque * per_qbar_S / aero.span
+    # Times q̂ this is the gyroscopic Cn, and times −r̂ the gyroscopic Cm.
+    out[Output.spin_hat] = momentum * per_qbar_S * 2 * airspeed / (aero.span * aero.chord)
+
+
+@inlined
 def aerodynamic_force(aero: Aerodynamics, air: Vector, inputs: Array, out: Array) -> Vector:
-    """In body axes, once the flow and the thrust are set. Lift and drag act in stability axes: thesis eq. 2.17."""
+    """In body axes, once the flow and the drive are set. Lift and drag act in stability axes: thesis eq. 2.17."""
     qbar_S = 0.5 * inputs[Input.rho] * out[Output.airspeed] ** 2 * aero.area
-    out[Output.loading] = out[Output.thrust] / qbar_S if qbar_S > 0 else 0.0
     out[Output.CL], out[Output.CD], out[Output.CY] = inputs[Input.CL], inputs[Input.CD], inputs[Input.CY]
     _add_terms(aero, False, out)
     u, _, w = air

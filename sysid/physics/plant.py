@@ -11,8 +11,15 @@ from sysid.aircraft.properties import inertia_of
 from sysid.aircraft.propulsion import ThrustCurve
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
-from sysid.physics.aerodynamics import Aerodynamics, aerodynamic_force, aerodynamic_moment, set_flow, term_table
-from sysid.physics.propulsion import Drive, drive_of, thrust_of
+from sysid.physics.aerodynamics import (
+    Aerodynamics,
+    aerodynamic_force,
+    aerodynamic_moment,
+    set_drive,
+    set_flow,
+    term_table,
+)
+from sysid.physics.propulsion import Drive, drive_of, run
 from sysid.physics.rigid_body import Body, attitude_of, in_body_axes, set_rotation, set_translation, velocity_rate
 from sysid.physics.vectors import Input, Output, State
 
@@ -30,19 +37,31 @@ def motion(plant: Plant, x: Array, inputs: Array, out: Array) -> None:
     wind = in_body_axes(attitude, inputs[Input.wind_n], inputs[Input.wind_e], inputs[Input.wind_d])
     air = x[State.u] - wind[0], x[State.v] - wind[1], x[State.w] - wind[2]
     set_flow(plant.aero, air, x, inputs, out)
-    thrust = thrust_of(plant.drive, inputs[Input.throttle], out[Output.airspeed], inputs[Input.rho])
-    out[Output.thrust] = thrust + inputs[Input.thrust]
+    rho, mass = inputs[Input.rho], mass_of(plant, inputs)
+    drive = run(
+        plant.drive, inputs[Input.throttle], out[Output.airspeed], rho, inputs[Input.voltage], inputs[Input.rpm]
+    )
+    set_drive(plant.aero, drive.thrust + inputs[Input.thrust], drive.torque, drive.momentum, rho, out)
     X, Y, Z = aerodynamic_force(plant.aero, air, inputs, out)
-    set_translation(plant.body, attitude, x, (X + out[Output.thrust], Y, Z), out)
+    set_translation(mass, attitude, x, (X + out[Output.thrust], Y, Z), out)
     moment = aerodynamic_moment(plant.aero, air, velocity_rate(attitude, x, air, out), inputs, out)
     set_rotation(plant.body, attitude, x, moment, out)
 
 
-def build_plant(aircraft: Aircraft, derivatives: Mapping[str, float], thrust: ThrustCurve | None = None) -> Plant:
+@compiled
+def mass_of(plant: Plant, inputs: Array) -> float:
+    """The log's own, where it has one."""
+    return inputs[Input.mass] if inputs[Input.mass] > 0 else plant.body.mass
+
+
+def body_of(aircraft: Aircraft) -> Body:
     inertia = inertia_of(aircraft)
-    body = Body(aircraft.mass, inertia.xx, inertia.yy, inertia.zz, inertia.xz)
+    return Body(aircraft.mass, inertia.xx, inertia.yy, inertia.zz, inertia.xz)
+
+
+def build_plant(aircraft: Aircraft, derivatives: Mapping[str, float], thrust: ThrustCurve | None = None) -> Plant:
     aero = Aerodynamics(aircraft.span, aircraft.mean_chord, aircraft.area, term_table(()), np.zeros(0))
-    return with_derivatives(Plant(body, aero, drive_of(aircraft.propulsion, thrust)), derivatives)
+    return with_derivatives(Plant(body_of(aircraft), aero, drive_of(aircraft, thrust)), derivatives)
 
 
 def with_derivatives(plant: Plant, derivatives: Mapping[str, float]) -> Plant:

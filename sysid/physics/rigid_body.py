@@ -49,9 +49,9 @@ def velocity_rate(attitude: Attitude, x: Array, velocity: Vector, out: Array) ->
 
 
 @inlined
-def set_translation(body: Body, attitude: Attitude, x: Array, force: Vector, out: Array) -> None:
+def set_translation(mass: float, attitude: Attitude, x: Array, force: Vector, out: Array) -> None:
     """Set the specific force, the rates of u, v and w, and the velocity north, east and down."""
-    out[Output.ax], out[Output.ay], out[Output.az] = force[0] / body.mass, force[1] / body.mass, force[2] / body.mass
+    out[Output.ax], out[Output.ay], out[Output.az] = force[0] / mass, force[1] / mass, force[2] / mass
     u, v, w = x[State.u], x[State.v], x[State.w]
     out[Output.u_dot], out[Output.v_dot], out[Output.w_dot] = velocity_rate(attitude, x, (u, v, w), out)
     sin_phi, cos_phi, sin_theta, cos_theta, sin_psi, cos_psi = attitude

@@ -8,11 +8,12 @@ from sysid.common.arrays import Array
 from sysid.common.constants import GRAVITY
 from sysid.common.signals import SURFACES
 from sysid.physics.plant import Plant, motion
+from sysid.physics.propulsion import has_throttle, throttle_for, thrust_of
 from sysid.physics.rotations import body_velocity
 from sysid.physics.vectors import INPUTS, OUTPUTS, Input, Output, columns
 
 _MUST_VANISH = columns(Output, ("u_dot", "v_dot", "w_dot", "p_dot", "q_dot", "r_dot", "vd"))
-_SET = columns(Input, (*SURFACES, "thrust", "rho"))
+_SET = columns(Input, (*SURFACES, "throttle", "thrust", "rho"))
 # In m/s² for a radian: enough to choose among equilibria, and too little to disturb one.
 _PULL_TO_START = 1e-5
 
@@ -20,18 +21,22 @@ _PULL_TO_START = 1e-5
 def steady_flight(
     plant: Plant, airspeed: float, rho: float, turn_rate: float = 0.0, climb: float = 0.0
 ) -> tuple[Array, Array] | None:
-    """The state and inputs of a steady turn (rad/s) and climb (m/s), with all thrust given in newtons; or None.
+    """The state and inputs of a steady turn (rad/s) and climb (m/s); or None.
 
-    Of many such flights it is the nearest to a coordinated turn with the surfaces at neutral.
+    What thrust the throttle cannot give or take is in newtons. Of many such flights it is the nearest to a
+    coordinated turn with the surfaces at neutral.
     """
     from scipy.optimize import leastsq
+
+    airspeed, rho = float(airspeed), float(rho)
 
     def point(unknowns: Array) -> tuple[Array, Array]:
         alpha, beta, phi, theta, *surfaces, thrust_over_weight = unknowns
         down = np.array([-math.sin(theta), math.sin(phi) * math.cos(theta), math.cos(phi) * math.cos(theta)])
         velocity = body_velocity(np.array([airspeed]), np.array([[alpha, beta]]))[0]
-        inputs = np.zeros(INPUTS)
-        inputs[_SET] = *surfaces, thrust_over_weight * plant.body.mass * GRAVITY, rho
+        inputs, thrust = np.zeros(INPUTS), thrust_over_weight * plant.body.mass * GRAVITY
+        throttle = min(throttle_for(plant.drive, thrust, airspeed, rho), 1.0) if has_throttle(plant.drive) else 0.0
+        inputs[_SET] = *surfaces, throttle, thrust - thrust_of(plant.drive, throttle, airspeed, rho), rho
         return np.concatenate([velocity, turn_rate * down, [phi, theta, 0.0]]), inputs
 
     def imbalance(change: Array) -> Array:

@@ -16,7 +16,7 @@ from sysid.common.problems import InputError, Notice
 from sysid.common.signals import SURFACES
 from sysid.physics.integration import differentiate
 from sysid.physics.plant import Plant, build_plant
-from sysid.physics.propulsion import has_throttle, throttle_for, thrust_of
+from sysid.physics.propulsion import has_throttle
 from sysid.physics.steady import steady_flight
 from sysid.physics.vectors import STATES, Input, Output, State
 
@@ -60,15 +60,18 @@ class Trim:
         """Of the outputs of `motion` here, shaped (output, one of `by`)."""
         return differentiate(self.plant, self.state[None], self.inputs[None], by)[1][0]
 
+    def outputs(self) -> Array:
+        return differentiate(self.plant, self.state[None], self.inputs[None])[0][0]
+
     def poles(self) -> np.ndarray:
         return np.linalg.eigvals(self.slopes(list(State))[:STATES])
 
 
-def trim(model: Model, airspeed: float | None = None, rho: float = SEA_LEVEL_DENSITY) -> Trim:
+def trim(model: Model, airspeed: float | None = None, rho: float = SEA_LEVEL_DENSITY, advise: bool = True) -> Trim:
     """Level flight at this true airspeed, or at `default_airspeed`.
 
     An asymmetric model is held straight with the least sideslip, bank and deflection that balance it.
-    Raises `InputError` with the cause, and the speeds that would do.
+    Raises `InputError` with the cause, and, to `advise`, the speeds that would do.
     """
     axes_of(model)
     airspeed = default_airspeed(model, rho) if airspeed is None else airspeed
@@ -78,7 +81,7 @@ def trim(model: Model, airspeed: float | None = None, rho: float = SEA_LEVEL_DEN
         )
     found, causes = _attempt(model, float(airspeed), float(rho))
     if found is None or causes:
-        speeds = trimmable_speeds(model, rho)
+        speeds = trimmable_speeds(model, rho) if advise else []
         remedy = (
             f"Choose an airspeed from {speeds[0]:.3g} to {speeds[-1]:.3g} m/s."
             if speeds
@@ -146,16 +149,12 @@ def _attempt(model: Model, airspeed: float, rho: float) -> tuple[Trim | None, li
     outputs = differentiate(plant, state[None], inputs[None])[0][0]
     angles = {name: float(outputs[Output[name]]) for name in ("alpha", "beta", *SURFACES)}
     angles |= {"phi": float(state[State.phi]), "theta": float(state[State.theta])}
-    thrust, throttle = float(inputs[Input.thrust]), None
+    thrust, throttle = float(outputs[Output.thrust]), None
     causes = _broken_limits(model, angles)
     if has_throttle(plant.drive) and axes != "lateral":
-        throttle = throttle_for(plant.drive, thrust, airspeed, rho)
-        if throttle > 1:
-            most = max(thrust_of(plant.drive, 1.0, airspeed, rho), 0.0)
-            causes.append(f"it needs {thrust:.3g} N of thrust and full throttle gives {most:.3g} N")
-        else:
-            inputs[Input.throttle] = throttle
-            inputs[Input.thrust] -= thrust_of(plant.drive, throttle, airspeed, rho)
+        throttle, most = float(inputs[Input.throttle]), thrust - inputs[Input.thrust]
+        if throttle == 1 and most < thrust:
+            causes.append(f"it needs {thrust:.3g} N of thrust and full throttle gives {max(most, 0.0):.3g} N")
     warnings = tuple(_warnings(model, axes, angles["alpha"], thrust))
     flight: dict[str, Any] = {"airspeed": airspeed, "rho": rho, **angles, "throttle": throttle, "thrust": thrust}
     return Trim(

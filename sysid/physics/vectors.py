@@ -6,10 +6,12 @@ from enum import IntEnum
 # Velocity over the ground in body axes, body rates and Euler angles.
 State = IntEnum("State", "u v w p q r phi theta psi", start=0)
 
-# The actuators' positions; newtons on top of the drive's thrust; the air; an offset of each coefficient.
+# The actuators' positions; newtons on top of the drive's thrust; the air; an offset of each coefficient; and, where a
+# log has them and else zero, the battery's volts, the propellers' rpm and the aircraft's mass.
 Input = IntEnum(
     "Input",
-    "elevator aileron rudder throttle thrust rho wind_n wind_e wind_d gust_p gust_q gust_r CL CD Cm CY Cl Cn",
+    """elevator aileron rudder throttle thrust rho wind_n wind_e wind_d gust_p gust_q gust_r CL CD Cm CY Cl Cn
+    voltage rpm mass""",
     start=0,
 )
 
@@ -17,7 +19,7 @@ Input = IntEnum(
 Output = IntEnum(
     "Output",
     """u_dot v_dot w_dot p_dot q_dot r_dot phi_dot theta_dot psi_dot ax ay az airspeed alpha beta vn ve vd thrust
-    CL CD Cm CY Cl Cn one p_hat q_hat r_hat alpha_dot_hat elevator aileron rudder loading""",
+    CL CD Cm CY Cl Cn one p_hat q_hat r_hat alpha_dot_hat elevator aileron rudder loading torque_hat spin_hat""",
     start=0,
 )
 

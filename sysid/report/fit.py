@@ -4,25 +4,33 @@ import numpy as np
 
 from sysid.aircraft.model import Model
 from sysid.aircraft.properties import inertia_of
+from sysid.aircraft.statistics import statistics_of
 from sysid.aircraft.terms import KEY_DERIVATIVES, coefficient_of
 from sysid.common.problems import InputError
-from sysid.common.wording import Listing, with_error
+from sysid.common.wording import Listing, listed, with_error
 from sysid.identify.equation_error.estimation import LeastSquares
 from sysid.identify.equation_error.settings import SETTINGS
 from sysid.identify.estimate import Estimate
 from sysid.identify.result import FitResult, main_outputs
+from sysid.physics.performance import Performance
 from sysid.report.flights import flight_plot
 from sysid.report.page import Page, Plot, Section
-from sysid.report.plots import BLUE, ORANGE, legend_above, panels
+from sysid.report.plots import BLUE, GREEN, ORANGE, legend_above, panels, shade
 from sysid.report.predictions import prediction_plots, residual_plot
 from sysid.summaries.design import modes_listing
-from sysid.summaries.fit import fit_summary
+from sysid.summaries.fit import fit_summary, performance_summary, slope_listing
 
 _MOST_FLIGHTS = 6
 _VERDICTS = {
     "not-converged": "The fit did not converge, so do not rely on this model.",
     "implausible-sign": "A derivative has an implausible sign, so check the set-up before using this model.",
+    "model-misfit": "The model does not follow all of the test inputs.",
+    "two-minima": "Two different models fit these flights alike.",
     "weak-excitation": "These flights determine the model only in part.",
+    "textbook-regression": "This is the textbook regression, for comparison with other tools.",
+    "inertia-assumed": "The flights determine the motion, but the derivatives rest on an assumed inertia.",
+    "density-assumed": "The flights determine the motion, but the derivatives rest on an assumed air density.",
+    "xz-assumed": "The flights determine the motion, but the lateral derivatives rest on an assumed xz.",
 }
 
 
@@ -32,6 +40,7 @@ def fit_page(result: FitResult, name: str = "MODEL") -> Page:
     outputs = main_outputs(list(model.derivatives))
     sections = [
         Section("Derivatives", [*fit_summary(model), _key_plot(model, plain), _derivative_table(model, regressions)]),
+        *([Section("Performance", _performance(model, result.performance))] if result.performance else []),
         Section("Modes", [modes]),
         Section("Flights and wind", _flights(result)),
         Section("Measured and predicted", prediction_plots(result.predictions, outputs)),
@@ -99,6 +108,22 @@ def _derivative_table(model: Model, regressions: dict[str, LeastSquares]) -> Lis
     return Listing(header, rows, title, numeric=range(1, len(header)))
 
 
+def _performance(model: Model, cruise: Performance) -> list[str | Listing | Plot]:
+    parts: list[str | Listing | Plot] = [*performance_summary(cruise)]
+    parts += [slopes] if (slopes := slope_listing(model, cruise)) else []
+    if len(cruise.curve) < 2 or not cruise.drag_coefficient > 0:
+        return parts
+    curves = {"lift over drag": [point.lift_to_drag for point in cruise.curve]}
+    if cruise.power is not None:
+        curves["power of the motors, W"] = [point.power or 0.0 for point in cruise.curve]
+    figure, grid = panels(columns=len(curves), height=2.6)
+    for axes, (label, values) in zip(grid, curves.items(), strict=True):
+        axes.plot([point.airspeed for point in cruise.curve], values)
+        shade(axes, [model.conditions.airspeed[::2]] if model.conditions else [], GREEN)
+        axes.set(xlabel="airspeed, m/s", ylabel=label, ylim=(0, 1.1 * max(values)))
+    return [*parts, Plot(figure, "Level flight. The tinted speeds were flown; the rest is extrapolated.")]
+
+
 def _flights(result: FitResult) -> list[str | Plot]:
     flights = result.flights
     parts: list[str | Plot] = [flight_plot(log, windows) for log, windows in flights[:_MOST_FLIGHTS]]
@@ -146,11 +171,12 @@ def _assumptions(result: FitResult) -> list[str | Listing]:
         "velocity late, ms",
     ]
     inertia = inertia_of(aircraft)
+    masses = sorted({f"{found.mass or aircraft.mass:.4g}" for found in statistics_of(result.model).logs}, key=float)
     text = (
-        f"Taken as exact: a mass of {aircraft.mass:g} kg; span {aircraft.span:g} m, chord {aircraft.mean_chord:.3g} "
-        f"m and area {aircraft.area:g} m²; inertia xx {inertia.xx:.3g}, yy {inertia.yy:.3g}, zz {inertia.zz:.3g} and "
-        f"xz {inertia.xz:.3g} kg m²{' (assumed)' * inertia.assumed}; the air density; and the degrees per "
-        "microsecond of each servo. An error in one of these passes into the derivatives in proportion, and is not "
-        "in the standard errors."
+        f"The fit takes a mass of {listed(masses, last=' or ')} kg; span {aircraft.span:g} m, chord "
+        f"{aircraft.mean_chord:.3g} m and area {aircraft.area:g} m²; inertia xx {inertia.xx:.3g}, yy {inertia.yy:.3g}, "
+        f"zz {inertia.zz:.3g} and xz {inertia.xz:.3g} kg m²{' (assumed)' * inertia.assumed}; and the degrees per "
+        "microsecond of each servo. An error in one of these passes into the derivatives in proportion. The standard "
+        "errors allow for what was assumed, and take what the aircraft file states as exact."
     )
     return [Listing(header, rows, "Sensor errors that were found and removed.", numeric=range(1, 6)), text]

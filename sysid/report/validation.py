@@ -14,7 +14,7 @@ def validation_page(result: Validation, model_name: str = "the model") -> Page:
         steps = [
             "Check that these flights had the mass, centre of gravity and servo settings of the model's, and no ice.",
             "Without test inputs, gusts alone make the figures poor: validate on manoeuvres flown in calm air.",
-            "Then fit all the flights together, and try --select-terms.",
+            "Then fit all the flights together.",
         ]
     explanation = (
         "Each window is flown from its commands alone; only the initial state, the steady wind and the trim offsets "

@@ -13,6 +13,7 @@ from sysid.common.constants import GRAVITY, SEA_LEVEL_DENSITY
 from sysid.common.problems import InputError
 from sysid.physics.linear import linearise
 from sysid.physics.trim import trim
+from sysid.simulation.flaws import with_flaws
 
 Ranges = dict[str, tuple[float, float]]
 
@@ -39,6 +40,7 @@ _ICE: Ranges = {
     "Cm_de": (0.82, 0.95), "Cl_p": (0.82, 0.95), "Cl_da": (0.82, 0.95),
 }  # fmt: skip
 _HEAVIEST = {"wing": 25.0, "conventional": 17000.0}
+_HEAVIEST_FLAWED = 25.0
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,21 @@ class Airframe:
         return self.clean.aircraft
 
 
-def random_airframe(seed: int, kind: str | None = None, mass: float | None = None) -> Airframe:
-    """A flying `wing` of 1 to 25 kg or a `conventional` aircraft of 1 kg to 17 t, stable but for a slow spiral."""
+def random_airframe(seed: int, kind: str | None = None, mass: float | None = None, flawed: bool = False) -> Airframe:
+    """A flying `wing` of 1 to 25 kg or a `conventional` aircraft of 1 kg to 17 t, stable but for a slow spiral.
+
+    A `flawed` one is an electric drone of 1 to 25 kg, with all that `with_flaws` adds.
+    """
     rng = np.random.default_rng(seed)
     kind = kind or ("wing" if rng.random() < 0.45 and (mass or 0) <= _HEAVIEST["wing"] else "conventional")
     # Squaring the share favours drones.
-    mass = mass or _HEAVIEST[kind] ** (rng.random() ** (1 if kind == "wing" else 2))
+    mass = mass or (_HEAVIEST_FLAWED if flawed else _HEAVIEST[kind]) ** (rng.random() ** (1 if kind == "wing" else 2))
     for _ in range(200):
         airframe = _draw(rng, kind, mass, f"{kind}-{seed}")
+        if flawed:
+            if not _flies_well(airframe):
+                continue
+            airframe = Airframe(*with_flaws(airframe.clean, airframe.iced, airframe.airspeed, rng), airframe.airspeed)
         if _flies_well(airframe):
             return airframe
     raise InputError(f"No {kind} of {mass:g} kg that flies well was found. Choose another mass.")

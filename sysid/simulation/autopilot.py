@@ -96,7 +96,9 @@ def steer(pilot: Autopilot, plant: Plant, frame: int, seen: Array, command: Arra
         if i < 3:
             command[_SURFACES[i]] = pilot.steady[frame, i] + feedback
         elif not hands_off:
-            thrust = max(pilot.steady[frame, i] + feedback, 0.0) * plant.body.mass * GRAVITY
+            # Only a propeller that windmills can brake.
+            least = -math.inf if plant.drive.motors.number > 0 else 0.0
+            thrust = max(pilot.steady[frame, i] + feedback, least) * plant.body.mass * GRAVITY
             if has_throttle(plant.drive):
                 throttle = throttle_for(plant.drive, thrust, seen[Seen.airspeed], command[Input.rho])
                 command[Input.throttle], thrust = min(throttle, 1.0), 0.0
@@ -151,7 +153,7 @@ def design_autopilot(model: Model, route: Route, rho: float, closed_loop: bool =
         out, seen = np.empty(OUTPUTS), np.empty(SEEN)
         motion(plant, x, inputs, out)
         see(x, out, seen)
-        return [*seen, *inputs[_SURFACES], inputs[Input.thrust] / (plant.body.mass * GRAVITY)]
+        return [*seen, *inputs[_SURFACES], out[Output.thrust] / (plant.body.mass * GRAVITY)]
 
     times, points = [point[0] for point in route.points], np.array([waypoint(*point[1:]) for point in route.points])
     table = np.column_stack([np.interp(t, times, column) for column in points.T])

@@ -7,6 +7,7 @@ import numpy as np
 
 from sysid.aircraft.model import Model
 from sysid.aircraft.properties import travel_of
+from sysid.aircraft.servo import servo_of
 from sysid.common.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
 from sysid.design.plan import PlannedManeuver, Run
 from sysid.design.waveforms import AIM
@@ -37,6 +38,9 @@ def _sized(model: Model, linear: LinearModel, surface: str, shape: str) -> Run:
     keys = {"surface": surface, "shape": shape, "airspeed": linear.trim.airspeed, "step": step}
     maneuver = PlannedManeuver.model_validate(keys | {"amplitude_deg": math.degrees(_TRIAL)})
     trial = Run((maneuver,), hold=min(max(2 * math.pi / frequency, 2.0), 5.0))
-    flown = respond(linear.trim, model.servo, trial.t, trial.commands, trial.duration + trial.hold, FRAME)
+    # Backlash would swallow so small a trial. It is left out there, and its half width is added to the amplitude.
+    tight = servo_of({name: value for name, value in model.servo.values.items() if not name.endswith("backlash")})
+    flown = respond(linear.trim, tight, trial.t, trial.commands, trial.duration + trial.hold, FRAME)
     usage = max(np.abs(flown[name] - flown[name][0]).max() / limit for name, limit in _LIMITS.items())
-    return trial.scaled(min(1 / usage, 0.5 * travel_of(model.aircraft.controls) / _TRIAL))
+    play = model.servo.of(surface).get("backlash", 0.0) / 2
+    return trial.scaled(min(1 / usage + play / _TRIAL, 0.5 * travel_of(model.aircraft.controls) / _TRIAL))

@@ -17,6 +17,7 @@ from sysid.flight.flight import DEFAULT_RATE
 from sysid.physics.propulsion import thrust_of
 from sysid.physics.trim import LARGEST_ALPHA, Trim, default_airspeed, inputs_of, trim
 from sysid.simulation.autopilot import design_autopilot
+from sysid.simulation.battery import LARGEST_FALL
 from sysid.simulation.history import Weather, on_autopilot, on_inputs
 from sysid.simulation.ice import Icing, blended
 from sysid.simulation.inputs import inputs_from
@@ -44,6 +45,7 @@ def simulate(
     rho: float = SEA_LEVEL_DENSITY,
     iced: Model | None = None,
     icing: Icing | str | None = None,
+    battery_fall: float = 0.0,
     sensors: Sensors | None = None,
     rate: float | None = None,
     seed: int = 0,
@@ -79,6 +81,9 @@ def simulate(
         The model that the derivatives move towards.
     icing
         How they do, as for `--icing`. By default all the way, throughout.
+    battery_fall
+        The share of its voltage that an electric drive's battery loses over the flight, up to 0.3. Such a battery also
+        sags under load. By default, and always with `inputs`, the voltage stays the drive's own.
     sensors
         The sensors' errors.
     rate
@@ -117,6 +122,7 @@ def simulate(
     worst = blended(model, weather.iced, max(ice.severity))
     speed = runs[0].airspeed if runs else default_airspeed(worst, rho) if airspeed is None else airspeed
     level = trim(first, speed, rho)
+    _check_battery(battery_fall, level, open_loop=bool(given))
     if given and duration:
         _check_length(duration)
         _check_controls(model, level, {name for name, values in given.offsets.items() if np.any(values)})
@@ -131,7 +137,8 @@ def simulate(
         duration = duration or max(_USUAL_DURATION, ice.t[-1] + _AFTER_THE_ICE)
         _check_length(duration)
         route = cruise(*_cruise_range(level, worst), duration, route_rng) if turns else straight(speed, duration)
-    history = on_autopilot(model, level, design_autopilot(first, route, rho, closed_loop), route, duration, weather)
+    pilot = design_autopilot(first, route, rho, closed_loop)
+    history = on_autopilot(model, level, pilot, route, duration, weather, battery_fall)
     return sense(history, model.aircraft, sensors or Sensors(), rate, sensor_rng)
 
 
@@ -190,6 +197,15 @@ def _check(
     }
     if unmet := [demand for demand, met in demands.items() if not met]:
         raise InputError(" ".join(unmet))
+
+
+def _check_battery(fall: float, level: Trim, open_loop: bool) -> None:
+    if not 0 <= fall <= LARGEST_FALL:
+        raise InputError(f"Give the battery's fall as a share of its voltage, from 0 to {LARGEST_FALL:g}.")
+    if fall and open_loop:
+        raise InputError("Given inputs are flown at the voltage of their trim. Leave out the battery's fall.")
+    if fall and not level.plant.drive.motors.number:
+        raise InputError("The model has no electric drive, and so no battery. Leave out the battery's fall.")
 
 
 def _check_length(duration: float) -> None:

@@ -14,10 +14,12 @@ from sysid.common.signals import CONTROLS, RATES
 from sysid.flight.flight import Mark, Steps
 from sysid.physics.actuators import actuators_of, at_rest
 from sysid.physics.plant import change_by_ice, with_derivatives
+from sysid.physics.propulsion import Drive, run_rows
 from sysid.physics.response import driven_inputs, longest_step
 from sysid.physics.trim import LARGEST_ALPHA, Trim, surfaces_of
-from sysid.physics.vectors import Input, columns
+from sysid.physics.vectors import INPUTS, Input, columns
 from sysid.simulation.autopilot import ABORT_ATTITUDE, Autopilot, no_autopilot
+from sysid.simulation.battery import Battery, battery_for, on_battery
 from sysid.simulation.ice import Icing
 from sysid.simulation.inputs import Inputs
 from sysid.simulation.route import Route
@@ -56,13 +58,14 @@ class Weather:
 
 
 def on_autopilot(
-    model: Model, level: Trim, pilot: Autopilot, route: Route, duration: float, weather: Weather
+    model: Model, level: Trim, pilot: Autopilot, route: Route, duration: float, weather: Weather, battery_fall: float
 ) -> History:
     t = TICK * np.arange(round(min(duration, route.end) / TICK) + 1, dtype=float)
     frames = FRAME * np.arange((t.size - 1) // TICKS_PER_FRAME + 1, dtype=float)
     speeds = np.interp(t, *np.array(route.points).T[:2])
     substeps = _substeps(level, t, speeds.max() / level.airspeed)
-    signals, given = _integrate(model, level, t, speeds, weather, substeps, pilot, np.zeros((0, 0)))
+    battery = battery_for(level, battery_fall, float(t[-1]))
+    signals, given = _integrate(model, level, t, speeds, weather, battery, substeps, pilot, np.zeros((0, 0)))
     commands = {
         name: Steps(frames, given[CONTROLS.index(name), : frames.size], 0.0) for name in controls_of(model, level)
     }
@@ -74,10 +77,13 @@ def on_inputs(model: Model, level: Trim, inputs: Inputs, duration: float, weathe
     t = TICK * np.arange(math.ceil(duration / TICK - 1e-6) + 1, dtype=float)
     substeps = _substeps(level, t, 1.0)
     halves = np.arange(2 * t.size * substeps + 1, dtype=float) * (TICK / substeps / 2)
-    given = driven_inputs(level, model.servo, inputs.t - inputs.t[0], inputs.offsets, halves)
+    # Close rows of measured deflections are samples of a smooth motion, so each holds about its time, not from it.
+    early = inputs.sample_interval / 2 if model.aircraft.controls.measured and model.version > 1 else 0.0
+    given = driven_inputs(level, model.servo, inputs.t - inputs.t[0] - early, inputs.offsets, halves)
     t = t + inputs.t[0]
     speeds = np.full(t.size, level.airspeed)
-    signals, _ = _integrate(model, level, t, speeds, weather, substeps, no_autopilot(), given)
+    ideal = battery_for(level, 0.0, duration)
+    signals, _ = _integrate(model, level, t, speeds, weather, ideal, substeps, no_autopilot(), given)
     commands = {}
     for name in controls_of(model, level):
         values = level.inputs[Input[name]] + inputs.offsets.get(name, np.zeros(inputs.t.size))
@@ -110,17 +116,26 @@ def controls_of(model: Model, level: Trim) -> tuple[str, ...]:
 
 
 def _integrate(
-    model: Model, level: Trim, t: Array, speeds: Array, weather: Weather, substeps: int, pilot: Autopilot, given: Array
+    model: Model,
+    level: Trim,
+    t: Array,
+    speeds: Array,
+    weather: Weather,
+    battery: Battery,
+    substeps: int,
+    pilot: Autopilot,
+    given: Array,
 ) -> tuple[dict[str, Array], Array]:
     """The true signals at the ticks `t`, and the autopilot's commands."""
     severity = weather.icing.at(t)
     # The trim is that of the blend at the first severity.
     ice = dict.fromkeys(level.derivatives, 0.0) | change_by_ice(model, weather.iced)
     plant = with_derivatives(level.plant, {name: level.derivatives[name] - severity[0] * ice[name] for name in ice})
+    plant = plant._replace(drive=on_battery(plant.drive))
     gusts = dryden_gusts(np.cumsum(speeds) * TICK, weather.turbulence, _HEIGHT, model.aircraft.span, weather.rng)
     air = Surroundings(np.array(weather.wind, float), gusts, severity, np.array(list(ice.values())))
     controls = Controls(
-        actuators_of(model.servo), at_rest(level.inputs[columns(Input, CONTROLS)], 0.0), substeps, given
+        actuators_of(model.servo), at_rest(level.inputs[columns(Input, CONTROLS)], 0.0), battery, substeps, given
     )
     kept, commands = fly(plant, level.state, level.inputs, air, controls, pilot)
     signals = {name: table[:, i] for names, table in zip(KEPT, kept, strict=True) for i, name in enumerate(names)}
@@ -129,8 +144,18 @@ def _integrate(
             f"The motion runs away after {t[lost.argmax()] - t[0]:.1f} s. The model is unstable or the inputs are too "
             "large: check its modes with 'sysid design-inputs', and that the inputs are in radians."
         )
+    voltage = signals.pop("voltage")
+    if plant.drive.motors.number:
+        signals |= _powertrain(plant.drive, signals, voltage)
     sunk = TICK * (np.cumsum(signals["vd"]) - (signals["vd"] + signals["vd"][0]) / 2)
     return signals | {"height": _HEIGHT - sunk, "severity": severity}, commands
+
+
+def _powertrain(drive: Drive, signals: Mapping[str, Array], voltage: Array) -> dict[str, Array]:
+    inputs = np.zeros((voltage.size, INPUTS))
+    inputs[:, columns(Input, ("throttle", "rho", "voltage"))] = np.c_[signals["throttle"], signals["rho"], voltage]
+    running = run_rows(drive, inputs, signals["airspeed"])
+    return {"voltage": voltage, "current": running["power"] / voltage, "rpm": running["rpm"]}
 
 
 def _substeps(level: Trim, t: Array, speed_ratio: float) -> int:

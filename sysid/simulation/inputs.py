@@ -20,6 +20,7 @@ from sysid.physics.response import INPUT_NAMES
 _UNITS = {name: UNITS[name] for name in INPUT_NAMES}
 # Offsets beyond these can only be degrees or per cent.
 _LARGEST = {"rad": (math.radians(50), "deg"), "1": (1.0, "%")}
+_SLOWEST_SENSOR = 0.11
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Inputs:
             raise InputError(
                 f"Inputs need a rising 't', and at each time a finite offset of any of {', '.join(_UNITS)}."
             )
+
+    @property
+    def sample_interval(self) -> float:
+        """Of rows that are evenly spaced, at the rate of a sensor; else zero."""
+        steps = np.diff(self.t)
+        even = steps.size > 1 and np.ptp(steps) <= 0.1 * steps.mean()
+        return float(steps.mean()) if even and steps.mean() < _SLOWEST_SENSOR else 0.0
 
     def matching_rate(self, highest: float) -> float:
         """The lowest rate from 40 Hz up that has a sample on every row, if the rows are evenly spaced."""

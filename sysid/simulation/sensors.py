@@ -17,6 +17,8 @@ from sysid.simulation.history import History
 
 _DRIFT_TIME = 5.0
 _USUAL_VANE_NOISE = 0.004
+# The speed controller chops the current.
+_CURRENT_NOISINESS = 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +29,9 @@ class Sensors:
     a navigation filter's, and wander over seconds. The pitot reads `pitot_scale` times the airspeed; `pitot_blockage`
     is (start, end, share): between those times its reading falls to that share, and stays there. `vane_noise` None
     means no vanes. Commands are logged at `command_rate` in Hz; None logs each change as it happens.
+
+    An electric drive logs its voltage, its current and, if `rpm_logged`, its rpm. `powertrain_noise` is a share of each
+    reading, and five times as large for the current, whose sensor reads `current_scale` times the truth.
     """
 
     gyro_noise: float = 0.004
@@ -41,6 +46,9 @@ class Sensors:
     pitot_blockage: tuple[float, float, float] | None = None
     vane_noise: float | None = None
     command_rate: float | None = None
+    powertrain_noise: float = 0.002
+    current_scale: float = 1.0
+    rpm_logged: bool = True
 
     @classmethod
     def perfect(cls) -> "Sensors":
@@ -55,6 +63,7 @@ class Sensors:
             height_error=0.0,
             pitot_noise=0.0,
             vane_noise=0.0,
+            powertrain_noise=0.0,
         )
 
 
@@ -125,6 +134,9 @@ def _measured(
         white[1:] /= math.sqrt(math.tanh((t[1] - t[0]) / (2 * _DRIFT_TIME)))
         return truth[name] + lagged(t, white, _DRIFT_TIME, start=white[0])
 
+    def scattered(name: str, share: float) -> Array:
+        return truth[name] * streams[name].normal(1, share, t.size)
+
     signals = {name: noisy(name, sensors.gyro_noise, sensors.gyro_bias) for name in RATES}
     signals |= {n: noisy(n, sensors.accelerometer_noise, sensors.accelerometer_bias) for n in ACCELERATIONS}
     signals |= {name: drifting(name, sensors.attitude_error) for name in ANGLES}
@@ -137,6 +149,10 @@ def _measured(
     if sensors.vane_noise is not None or aircraft.air_data.flow_angles == "measured":
         noise = _USUAL_VANE_NOISE if sensors.vane_noise is None else sensors.vane_noise
         signals |= {name: noisy(name, noise) for name in ("alpha", "beta")}
+    if "voltage" in truth:
+        share = sensors.powertrain_noise
+        signals |= {name: scattered(name, share) for name in ("voltage", *["rpm"] * sensors.rpm_logged)}
+        signals["current"] = sensors.current_scale * scattered("current", _CURRENT_NOISINESS * share)
     return signals
 
 

@@ -1,4 +1,4 @@
-"""The compiled loop: autopilot, actuators, air and ice around the equations of motion."""
+"""The compiled loop: autopilot, actuators, battery, air and ice around the equations of motion."""
 
 import math
 from typing import NamedTuple
@@ -12,15 +12,17 @@ from sysid.common.signals import ANGLES, CONTROLS, RATES, WINDS
 from sysid.physics.actuators import follow
 from sysid.physics.integration import runge_kutta_step
 from sysid.physics.plant import Plant, motion
+from sysid.physics.propulsion import run
 from sysid.physics.response import DRIVEN, SENSED_OUTPUTS
 from sysid.physics.rigid_body import attitude_of, in_body_axes
 from sysid.physics.vectors import INPUTS, OUTPUTS, Input, Output, State, columns
 from sysid.simulation.autopilot import SEEN, Autopilot, Seen, see, steer
+from sysid.simulation.battery import Battery, terminal_voltage
 
 TICK = 0.005
 TICKS_PER_FRAME = round(FRAME / TICK)
 # The names of what is kept at each tick: of the state, the inputs and the outputs.
-KEPT = ((*RATES, *ANGLES), (*CONTROLS, "rho", *WINDS), (*SENSED_OUTPUTS, "thrust"))
+KEPT = ((*RATES, *ANGLES), (*CONTROLS, "rho", *WINDS, "voltage"), (*SENSED_OUTPUTS, "thrust"))
 _STATES, _INPUTS, _OUTPUTS = (np.array(columns(*pair)) for pair in zip((State, Input, Output), KEPT, strict=True))
 _CONTROLS, _AIR = np.array(columns(Input, CONTROLS)), np.array(columns(Input, (*WINDS, "gust_p", "gust_q", "gust_r")))
 # An autopilot has no vanes. It knows the wind only as its mean over about this many seconds.
@@ -37,10 +39,14 @@ class Surroundings(NamedTuple):
 
 
 class Controls(NamedTuple):
-    """The actuators, and the `substeps` of a tick. Without an autopilot, `given` is `DRIVEN` at each half substep."""
+    """The actuators, the battery, and the `substeps` of a tick.
+
+    Without an autopilot, `given` is `DRIVEN` at each half substep.
+    """
 
     actuators: np.ndarray
     states: np.ndarray
+    battery: Battery
     substeps: int
     given: Array
 
@@ -52,11 +58,12 @@ def fly(
     """`KEPT` at each tick, and a row of the autopilot's commands for each control, from the calm-air state `start`."""
     ticks, frames, dt = air.severity.size, pilot.run.size, TICK / controls.substeps
     kept = np.empty((ticks, _STATES.size)), np.empty((ticks, _INPUTS.size)), np.empty((ticks, _OUTPUTS.size))
-    edges, commands = FRAME * np.arange(frames), np.empty((_CONTROLS.size, frames))
+    edges, commands = FRAME * np.arange(frames), np.zeros((_CONTROLS.size, frames))
     x, clean, command, known_wind = start.copy(), plant.aero.values.copy(), trimmed.copy(), np.empty(3)
     inputs, work, seen = np.empty((3, INPUTS)), np.empty((5, OUTPUTS)), np.empty(SEEN)
     for i in range(INPUTS):
         inputs[0, i] = inputs[1, i] = inputs[2, i] = trimmed[i]
+    voltage = plant.drive.motors.voltage
     # It starts trimmed in the moving air.
     _blow(air, 0, 0.0, x[State.psi], inputs[0])
     for i in range(3):
@@ -67,6 +74,7 @@ def fly(
     for tick in range(ticks):
         for i in range(clean.size):
             plant.aero.values[i] = clean[i] + air.severity[tick] * air.change[i]
+        inputs[0, Input.voltage] = inputs[1, Input.voltage] = inputs[2, Input.voltage] = voltage
         frame = tick // TICKS_PER_FRAME
         if tick % TICKS_PER_FRAME == 0 and frame < frames:
             _blow(air, tick, 0.0, x[State.psi], inputs[0])
@@ -94,6 +102,11 @@ def fly(
             runge_kutta_step(plant, x, inputs, dt, work)
             if substep == 0:
                 _take(work[0], _OUTPUTS, kept[2][tick])
+        if voltage > 0:
+            # The battery answers a tick late, which spares solving for it and the motor at once.
+            throttle, airspeed = inputs[2, Input.throttle], work[3, Output.airspeed]
+            power = run(plant.drive, throttle, airspeed, inputs[2, Input.rho], voltage, 0.0).power
+            voltage = terminal_voltage(controls.battery, (tick + 1) * TICK, power)
     return kept, commands
 
 

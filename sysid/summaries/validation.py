@@ -1,8 +1,10 @@
 """How well a model predicted."""
 
+import math
+
 from sysid.common.signals import UNITS
 from sysid.common.wording import Listing, figure
-from sysid.identify.assessment.validation import Validation
+from sysid.identify.assessment.validation import GOOD_R2, Validation
 
 
 def validation_listing(result: Validation) -> Listing:
@@ -25,4 +27,11 @@ def tested_figures(result: Validation) -> str:
 
 def validation_verdict(result: Validation) -> str:
     quality = "predicts these flights well" if result.good else "predicts these flights poorly"
-    return f"The model {quality}. R2 of the excited outputs (*): {tested_figures(result)}."
+    if not result.good and all(result.outputs[output].r2 >= GOOD_R2 for output in result.tested):
+        quality = "predicts the manoeuvres well, but not the drag or trim"
+    verdict = f"The model {quality}. R2 of the excited outputs (*): {tested_figures(result)}."
+    if result.drag_ratio is not None:
+        verdict += f" The drag in flight is {result.drag_ratio:.2f} times the model's."
+    if result.trim_offset is not None:
+        verdict += f" The trim differs by {math.degrees(result.trim_offset):+z.1f} deg of elevator."
+    return verdict

@@ -66,7 +66,7 @@ def test_a_faulty_aircraft_file_is_refused_by_name(tmp_path, text, words):
     [
         (json.dumps(MODEL)[:-1] + ",}", "no comma before"),
         (json.dumps(MODEL)[:-1] + ', "version": 1}', "'version' stands twice"),
-        (json.dumps({**MODEL, "version": 2}), "newer"),
+        (json.dumps({**MODEL, "version": 99}), "newer"),
         ("[" * 200_000, "nested too deeply"),
     ],
     ids=lambda text: text[-16:],

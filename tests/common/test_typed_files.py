@@ -23,8 +23,14 @@ def test_the_first_version_opens_whole_with_or_without_its_number(name, load, tm
 
 
 @each_file
-@pytest.mark.parametrize(("version", "message"), [("2", "Upgrade sysid"), ('"Mk II"', "Write version = 1")])
+@pytest.mark.parametrize(("version", "message"), [("99", "Upgrade sysid"), ('"Mk II"', "Write version = ")])
 def test_another_version_is_refused(name, load, version, message, tmp_path):
     (tmp_path / name).write_text((DATA / name).read_text().replace("version = 1", f"version = {version}"))
     with pytest.raises(InputError, match=message):
         load(tmp_path / name)
+
+
+def test_an_aircraft_file_of_version_2_opens_whole():
+    loaded, stored = load_aircraft(DATA / "aircraft-v2.toml"), tomllib.loads((DATA / "aircraft-v2.toml").read_text())
+    stored["propulsion"]["pitch"] = 0.2032
+    assert loaded.model_dump(mode="json", exclude_unset=True) | {"version": 2} == stored

@@ -4,17 +4,20 @@ from functools import cache
 import control
 import numpy as np
 import pytest
-from airframes import airframe, conventional, manned, wing
+from airframes import airframe, conventional, flawed, manned, wing
 
 from sysid.aircraft.model import Derivative, model_from_values
+from sysid.aircraft.servo import Servo
 from sysid.aircraft.terms import LATERAL, LONGITUDINAL, coefficient_of
 from sysid.common.problems import InputError
 from sysid.design.bands import identifiable_bands
 from sysid.design.monte_carlo import draw_variants
 from sysid.design.plan import Plan
 from sysid.design.planning import design_inputs
+from sysid.physics.actuators import positions
 from sysid.physics.response import respond
 from sysid.physics.trim import trim
+from sysid.report.saving import save_report
 
 
 @cache
@@ -163,3 +166,39 @@ def test_refusals_name_their_cause():
     large = Plan(maneuvers=designed(wing).plan.runs()[1].scaled(1.8).maneuvers)
     with pytest.raises(InputError, match=r"aileron doublet .* breaks the limit of .* Lower it"):
         design_inputs(model, plan=large)
+
+
+def test_a_flawed_drone_gets_a_whole_plan_and_its_report(tmp_path):
+    frame = flawed("conventional")
+    design = design_inputs(frame.clean, frame.airspeed)
+    assert len({maneuver.label for maneuver in design.plan.maneuvers}) == 15 and not design.warnings
+    save_report(design, tmp_path / "plan.html")
+    assert "Cm_dect" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
+def test_the_surfaces_can_follow_a_plan_made_for_their_rate_limit():
+    frame, linear = wing(), {"lag": 0.04, "damping": 0.8}
+    slow = frame.clean.model_copy(update={"servo": Servo(**linear, rate_limit=0.8)})
+    plan, usual = design_inputs(slow, frame.airspeed).plan, designed(wing).plan
+    for maneuver in plan.maneuvers:
+        values, surface = np.r_[0, maneuver.values], maneuver.surface
+        edges = maneuver.step * np.arange(len(values))
+        limited, free = (
+            positions(servo, {surface: (edges, values)}, edges + maneuver.step)[surface]
+            for servo in (slow.servo, Servo(**linear))
+        )
+        assert np.abs(limited - free).max() < 0.03 * np.abs(values).max(), maneuver.label
+    assert min(m.step for m in plan.maneuvers if m.shape == "3211") > min(
+        m.step for m in usual.maneuvers if m.shape == "3211"
+    )
+    assert "rate-limited" in codes(design_inputs(slow, plan=usual)) - codes(design_inputs(slow, plan=plan))
+
+
+def test_inputs_that_the_backlash_would_swallow_are_left_out():
+    frame = wing()
+    loose = frame.clean.model_copy(update={"servo": Servo(lag=0.04, elevator={"backlash": math.radians(7)})})
+    design = design_inputs(loose, frame.airspeed, limits={"load_factor": 1.3})
+    assert "left-out" in codes(design)
+    assert all(m.amplitude_deg >= 7 for m in design.plan.maneuvers if m.surface == "elevator")
+    small = {"surface": "elevator", "shape": "doublet", "airspeed": frame.airspeed, "amplitude_deg": 2, "step": 0.2}
+    assert "within-backlash" in codes(design_inputs(loose, plan=Plan(maneuvers=[small])))

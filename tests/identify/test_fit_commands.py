@@ -96,13 +96,15 @@ def test_comparison_by_hand():
     assert found.derivatives["Cm_q"].significant is None
 
 
-def test_a_model_file_of_version_1_opens_whole(tmp_path):
-    load_model(STORED).save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(STORED.read_text())
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_model_file_of_each_version_opens_whole(version, tmp_path):
+    stored = STORED.with_name(f"model-v{version}.json")
+    load_model(stored).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
 
 
 def test_a_newer_model_file_is_refused(tmp_path):
-    (tmp_path / "new.json").write_text(json.dumps(json.loads(STORED.read_text()) | {"version": 2}))
+    (tmp_path / "new.json").write_text(json.dumps(json.loads(STORED.read_text()) | {"version": 99}))
     with pytest.raises(InputError, match="Upgrade sysid"):
         load_model(tmp_path / "new.json")
 

@@ -132,8 +132,7 @@ def test_without_a_thrust_model_a_curve_is_fitted():
     assert np.median(errors(result.model, frame.clean)[0]) < 4
     throttle, powers = np.median(flights[0]["throttle"]), frame.airspeed ** np.arange(3)
     found, true = (
-        powers @ c.linear + throttle * powers @ c.quadratic
-        for c in (result.model.thrust, drive_of(frame.aircraft.propulsion))
+        powers @ c.linear + throttle * powers @ c.quadratic for c in (result.model.thrust, drive_of(frame.aircraft))
     )
     assert found == pytest.approx(true, rel=0.2)
     assert errors(result.model, frame.clean, ["CD_0"])[1][0] < 3
@@ -164,7 +163,7 @@ def test_one_axis_from_a_table_without_the_other():
     flight = with_signals(flight, **dict.fromkeys(lateral))
     with pytest.raises(InputError, match="--axes longitudinal"):
         fit(flight, frame.aircraft)
-    first = next(m for m in find_maneuvers(flight) if m.surface == "elevator")
+    first = next(m for m in find_maneuvers(flight) if m.marked)
     model = fit(flight, frame.aircraft, axes="longitudinal", windows=[(first.start - 0.5, first.end + 2)]).model
     assert {coefficient_of(name) for name in model.derivatives} == set(LONGITUDINAL)
     assert errors(model, frame.clean, KEY_DERIVATIVES[:4])[0].max() < 3

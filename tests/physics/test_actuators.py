@@ -38,3 +38,26 @@ def test_the_linear_form_is_that_of_the_simulated_sine():
     moved = positions(servo, {"rudder": (t, 0.01 * np.sin(12 * t))}, t)["rudder"]
     assert np.ptp(moved[t > 1]) / 0.02 == pytest.approx(gain(servo, "rudder", np.array(12.0)), rel=1e-4)
     assert delay_and_lag(servo, "rudder") == (0.03, 0.05)
+
+
+def test_a_second_order_servo_is_scipys():
+    servo, t = Servo(delay=0.0213, lag=0.03, damping=0.6), np.arange(0, 1, 1e-4)
+    commands = np.where(t > 0.10004, 0.1, 0) - np.where(t > 0.40004, 0.2, 0)
+    expected = signal.lsim(([40**2], [1, 2 * 0.6 * 40, 40**2]), commands, t, interp=False)[1]
+    found = positions(servo, {"elevator": (t, commands)}, t + 0.0213)["elevator"]
+    assert found == pytest.approx(expected, abs=3e-4)
+    assert gain(servo, "elevator", np.array(40.0)) == pytest.approx(1 / (2 * 0.6))
+
+
+def test_rate_limit_and_backlash_on_a_surface_of_its_own():
+    servo = Servo(rudder={"rate_limit": 2.0, "backlash": 0.02})
+    command, t = (np.array([0.0, 1000, 1001]), np.array([0, 0.3, 0])), 1000 + np.array([-1, 0.1, 0.9, 1.004, 1.1, 2])
+    moved = positions(servo, {"rudder": command, "aileron": command}, t)
+    assert moved["rudder"] == pytest.approx([0, 0.19, 0.29, 0.29, 0.11, 0.01], abs=1e-6)
+    assert moved["aileron"] == pytest.approx([0, 0.3, 0.3, 0, 0, 0])
+
+
+def test_a_stepped_servo_starts_again_after_a_gap():
+    command, t = (np.arange(4.0), np.array([1.0, 2.0, np.nan, 5.0])), np.array([-1, 1.99, 2.5, 3.2])
+    moved = positions(Servo(lag=0.03, damping=0.8), {"elevator": command}, t)["elevator"]
+    assert moved == pytest.approx([1, 2, np.nan, 5], nan_ok=True)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from sysid.aircraft.model import model_from_values
-from sysid.aircraft.terms import COEFFICIENTS, FACTORS
+from sysid.aircraft.terms import COEFFICIENTS, FACTORS, VARIABLES
 from sysid.common.constants import GRAVITY
 from sysid.physics.integration import differentiate, integrate, observe
 from sysid.physics.plant import build_plant, change_by_ice, motion, plant_of
@@ -27,7 +27,7 @@ def results(plant, state, inputs):
 def random_point(seed):
     rng = np.random.default_rng(seed)
     state = np.array([20, 0, 0, 0, 0, 0, 0, 0, 0]) + rng.uniform(-1, 1, 9) * [3, 3, 3, 1, 1, 1, 3, 1.2, 3]
-    inputs = rng.uniform(-1, 1, INPUTS) * [0.2, 0.2, 0.2, 0.3, 2, 0.2, 4, 4, 2, 0.2, 0.2, 0.2, *[0.01] * 6]
+    inputs = rng.uniform(-1, 1, INPUTS) * [0.2, 0.2, 0.2, 0.3, 2, 0.2, 4, 4, 2, 0.2, 0.2, 0.2, *[0.01] * 6, 0, 0, 0]
     inputs[[Input.throttle, Input.rho]] += 0.5, 1.0
     return state, inputs
 
@@ -78,6 +78,7 @@ def test_forces_and_moments_follow_the_stated_conventions(seed):
     lengths = np.array([plant.aero.span, plant.aero.chord, plant.aero.span])
     p, q, r = (rates - u[Input.gust_p : Input.gust_r + 1]) * lengths / (2 * speed)
     variables = {"alpha": alpha, "beta": beta, "p": p, "q": q, "r": r, "de": u[0], "da": u[1], "dr": u[2]}
+    variables |= {name: out[Output[VARIABLES[name]]] for name in ("alphadot", "ct", "cq", "spin")}
     terms = {name: value * np.prod([variables[v] for v in FACTORS[name]]) for name, value in values.items()}
     load = 0.5 * u[Input.rho] * speed**2 * plant.aero.area
     c = {
@@ -122,6 +123,7 @@ def test_slopes_predict_a_small_change():
     plant, (x, u) = plant_of(conventional().clean), random_point(1)
     out, slopes = differentiate(plant, x[None], u[None], [*State, *Input])
     step = 1e-5 * np.random.default_rng(0).normal(size=STATES + INPUTS)
+    step[STATES + Input.mass] = 0
     assert results(plant, x + step[:9], u + step[9:]) - out[0] == pytest.approx(slopes[0] @ step, rel=1e-3, abs=1e-7)
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from airframes import airframe, campaign_flight, conventional, cruise_flight, manned, wing
+from airframes import airframe, campaign_flight, conventional, cruise_flight, flawed, manned, wing
 
 from sysid.aircraft.model import model_from_values
 from sysid.aircraft.servo import Servo
@@ -37,6 +37,15 @@ def test_the_autopilot_flies_any_airframe_through_gusts_and_shedding(seed):
     simulation = cruise_flight(frame, "20:0,60:1,90:1,90:0", duration=120, seed=seed)
     assert_under_control(frame, simulation)
     assert np.ptp(simulation.truth["psi"]) > 1
+
+
+@pytest.mark.parametrize("kind", ["wing", "conventional"])
+def test_the_autopilot_flies_a_flawed_drone_and_does_not_hunt_in_its_backlash(kind):
+    frame = flawed(kind)
+    assert_under_control(frame, cruise_flight(frame, "20:0,60:1,90:1,90:0", duration=120, battery_fall=0.15))
+    calm = simulate(frame.clean, airspeed=frame.airspeed, turns=False, duration=60, battery_fall=0.1).truth
+    assert np.abs(columns(calm, "p", "q", "r")).max() < np.radians(1)
+    assert calm["airspeed"] == pytest.approx(frame.airspeed, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,8 @@ from sysid.sample_logs import make
 
 ARDUPILOT = ("clean/ardupilot.BIN", "iced/ardupilot.BIN.gz", "encounter.BIN.gz")
 DUNE = "clean/dune/Data.lsf.gz"
+# Another machine may round these the other way.
+RESOLUTION = {"voltage": 0.011, "current": 0.011, "rpm": 1.1}
 
 
 @pytest.fixture(scope="module")
@@ -54,13 +56,26 @@ def test_the_logs_parameters_and_the_calibration_agree(samples, aircraft):
         np.testing.assert_allclose(first[name], second[name], atol=1e-6)
 
 
+@pytest.mark.parametrize("name", [*ARDUPILOT, DUNE])
+def test_each_log_has_the_true_drives_battery_and_rpm(samples, aircraft, name):
+    flight, drive = load_flight(samples / name, aircraft), make.DRIVE
+    voltage = flight["voltage"][np.isfinite(flight["voltage"])]
+    assert voltage[0] == pytest.approx(drive.voltage, rel=0.01) and voltage[-1] < 0.96 * drive.voltage
+    n = flight["rpm"] / 60
+    CP = np.polyval(drive.cp[::-1], flight["pitot"] / (n * drive.diameter))
+    shaft, electrical = flight["rho"] * n**3 * drive.diameter**5 * CP, flight["voltage"] * flight["current"]
+    assert 0.6 < np.nanmedian(shaft / electrical) < 0.9
+
+
 def test_the_script_makes_these_samples(samples, aircraft, tmp_path):
     make.main(tmp_path)
     for name in (*ARDUPILOT, DUNE):
         kept, fresh = (load_flight(folder / name, aircraft) for folder in (samples, tmp_path))
         assert kept.warnings == ()
         for signal in kept.signals:
-            np.testing.assert_allclose(kept[signal], fresh[signal], atol=3e-3, err_msg=f"{name} {signal}")
+            np.testing.assert_allclose(
+                kept[signal], fresh[signal], atol=RESOLUTION.get(signal, 3e-3), err_msg=f"{name} {signal}"
+            )
     assert tuple(load_model(samples / "truth" / f"{kind}.json") for kind in ("clean", "iced")) == make.true_models()
     assert sum(path.stat().st_size for path in samples.rglob("*")) < 10e6
 

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from airframes import wing
+from fit_checks import edited
 
+from sysid.aircraft.servo import Servo
 from sysid.flight.loading import load_flight
 from sysid.physics.response import respond
 from sysid.physics.trim import trim
+from sysid.simulation import flying
 
 FRAME = wing()
 
@@ -96,3 +99,13 @@ def test_wrong_usage_and_outputs(simulate):
         simulate(*arguments, status=2)
     Path("in.csv").write_text("t,elevator\n0,0\n1,0.01\n")
     assert "replace an input" in simulate("--inputs", "in.csv", "-o", "in.csv", status=1).stderr
+
+
+def test_sampled_deflections_are_centred_unless_the_model_is_of_version_1():
+    aircraft = edited(FRAME.aircraft, controls={"measured": True})
+    model = FRAME.clean.model_copy(update={"aircraft": aircraft, "servo": Servo()})
+    t = np.arange(80) * 0.025
+    inputs = {"t": t, "aileron": 0.05 * np.sin(6 * t)}
+    centred, held = (flying.simulate(edited(model, version=n), inputs=inputs).flight for n in (2, 1))
+    assert np.interp(held.t[4:] - 0.0125, centred.t, centred["phi"]) == pytest.approx(held["phi"][4:], abs=5e-4)
+    assert np.abs(centred["phi"] - held["phi"]).max() > 2e-3

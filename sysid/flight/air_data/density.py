@@ -9,6 +9,9 @@ from sysid.common.arrays import Array, filled_forward
 from sysid.common.constants import SEA_LEVEL_DENSITY
 from sysid.physics.atmosphere import SEA_LEVEL_PRESSURE, density_at, standard_pressure
 
+# In the origin of a density: what stands for no knowledge, and what ends the name of a pressure or a height alone.
+SEA_LEVEL, STANDARD_TEMPERATURE = "sea level", " at the standard temperature"
+
 
 def density(signals: Mapping[str, Array], size: int, aircraft: Aircraft | None) -> tuple[Array, str]:
     """The density at every sample, and the signal or the assumption that it came from."""
@@ -23,5 +26,5 @@ def density(signals: Mapping[str, Array], size: int, aircraft: Aircraft | None) 
     if "height" in known:
         return density_at(standard_pressure(filled_forward(signals["height"])), temperature), "height"
     if temperature is not None:
-        return density_at(np.full(size, SEA_LEVEL_PRESSURE), temperature), "sea level"
-    return np.full(size, SEA_LEVEL_DENSITY), "sea level"
+        return density_at(np.full(size, SEA_LEVEL_PRESSURE), temperature), SEA_LEVEL
+    return np.full(size, SEA_LEVEL_DENSITY), SEA_LEVEL

@@ -70,8 +70,12 @@ def compare(first: Model, second: Model) -> Comparison:
     """
     coefficients = [{coefficient_of(name) for name in model.derivatives} for model in (first, second)]
     common, absent = coefficients[0] & coefficients[1], Derivative(value=0.0, std_error=0.0)
+    # What both models assume alike drops out of their difference.
+    alike = {"thrust"} if first.thrust == second.thrust else set()
+    alike |= {"xx", "yy", "zz", "xz"} if first.aircraft.inertia == second.aircraft.inertia else set()
+    before, after = _without(first, alike), _without(second, alike)
     changes = {
-        name: _change(first.derivatives.get(name, absent), second.derivatives.get(name, absent))
+        name: _change(before.get(name, absent), after.get(name, absent))
         for name in FACTORS
         if coefficient_of(name) in common and (name in first.derivatives or name in second.derivatives)
     }
@@ -82,6 +86,19 @@ def compare(first: Model, second: Model) -> Comparison:
         message = f"The models differ in size ({unlike}), so their coefficients have different scales."
         warnings.append(Notice("different-aircraft", f"{message} Fit both with the same geometry."))
     return Comparison(first.aircraft.name, changes, tuple(warnings))
+
+
+def _without(model: Model, assumptions: set[str]) -> dict[str, Derivative]:
+    derivatives, covariance = dict(model.derivatives), model.covariance
+    if covariance is None:
+        return derivatives
+    for key in sorted(assumptions & covariance.assumed.keys()):
+        for name, part in zip(covariance.names, covariance.assumed[key], strict=True):
+            if (entry := derivatives.get(name)) and entry.std_error and not entry.shared:
+                derivatives[name] = entry.model_copy(
+                    update={"std_error": math.sqrt(max(entry.std_error**2 - part**2, 0.0))}
+                )
+    return derivatives
 
 
 def _change(first: Derivative, second: Derivative) -> Change:

@@ -7,10 +7,18 @@ from sysid.aircraft.properties import inertia_of
 from sysid.aircraft.terms import CONTROL_POWER, KEY_WITH_RUDDER, SIGNS, SURFACE_OF, axis_of, coefficient_of, term_of
 from sysid.common.problems import Notice
 from sysid.common.wording import listed
+from sysid.identify.assessment.prediction import WindowPrediction, agreement
+from sysid.identify.assumptions import SETTINGS as ASSUMED
+from sysid.identify.assumptions import density_error, xz_is_assumed
+from sysid.identify.drag.polar import DriveFit
 from sysid.identify.estimate import Estimate, Task
+from sysid.identify.output_error.problem import OutputErrorFit
 
 # A key derivative is weak beyond this relative standard error, or this share from its prior.
 _WEAK_ERROR, _WEAK_PRIOR = 0.2, 0.15
+_RATE_OF = {"elevator": "q", "aileron": "p", "rudder": "r"}
+# Even strong gusts leave more than this of a test input's own rate to be explained.
+_POOR_R2 = 0.6
 _LIFT_SLOPES = (0.45, 1.8)
 _REMEDY_OF_SURFACE = {
     "elevator": "elevator doublets and 3-2-1-1s",
@@ -19,30 +27,92 @@ _REMEDY_OF_SURFACE = {
 }
 
 
-def assumptions(task: Task, names: Sequence[str]) -> Iterator[Notice]:
+TEXTBOOK = Notice(
+    "textbook-regression",
+    "This is ordinary least squares, with the logged controls taken for deflections. Gusts, servos and noise in the "
+    "regressors make its derivatives too small, and coloured residuals its standard errors. Use it to compare with "
+    "other tools, and the default method for a model.",
+)
+
+
+def assumptions(task: Task, estimate: Estimate, drive: DriveFit, names: Sequence[str]) -> Iterator[Notice]:
     """What had to be assumed, and which results depend on it."""
-    inertia = inertia_of(task.aircraft)
+    inertia, counted = inertia_of(task.aircraft), "The standard errors include that" if estimate.assumed else ""
+    counted = counted or "The standard errors leave that out"
     if inertia.assumed:
         yield Notice(
             "inertia-assumed",
             f"The inertia was assumed from typical radii of gyration (xx {inertia.xx:.3g}, yy {inertia.yy:.3g}, zz "
-            f"{inertia.zz:.3g} kg m2). Every Cl, Cm and Cn derivative is wrong by the same factor as its inertia, "
-            "which the standard errors leave out; the modes and predictions are not affected. Measure it and add "
-            "[inertia].",
+            f"{inertia.zz:.3g} kg m2, and no xz). The moments' derivatives scale with it, by about "
+            f"{100 * ASSUMED.inertia:.0f} %, and a true xz moves part of Cl into Cn, so Cn_p and Cn_da may even have "
+            f"the wrong sign. {counted}; the modes and predictions are not affected. Measure it and add [inertia].",
         )
-    if task.aircraft.propulsion is None and not all(log.has_thrust for log in task.logs) and "CD_0" in names:
-        origin = "fitted along with the drag" if task.fit_thrust else "taken from the baseline"
+    elif xz_is_assumed(task) and any(axis_of(name) == "lateral" for name in names):
         yield Notice(
-            "no-thrust-model",
-            f"There is no thrust model, so a thrust curve was {origin}. The CD derivatives depend on it; the others "
-            "hardly do. Add [propulsion], or fly climbs and idle glides at several speeds.",
+            "xz-assumed",
+            f"[inertia] has no xz, so it was taken as zero. A true xz moves part of Cl into Cn, most of all in Cn_p "
+            f"and Cn_da. {counted}. Add xz, as 0 if it is known to be.",
         )
+    if unknown := [log.flight.name for log in task.logs if density_error(log) >= ASSUMED.sea_level]:
+        yield Notice(
+            "density-assumed",
+            f"There is no density, pressure or height in {listed(unknown)}, so the air is taken to be that of sea "
+            f"level. Every derivative goes inversely with the density, which falls by {100 * ASSUMED.sea_level:.0f} % "
+            f"in 1000 m. {counted}. Add a rho or height column, or air_density in the aircraft file.",
+        )
+    if task.aircraft.propulsion and (fault := task.aircraft.propulsion.fault):
+        yield Notice("propeller-ignored", f"The propeller's curves were left out. {fault}")
+    yield from drive.warnings
+    if task.aircraft.propulsion is None and not all(log.has_thrust for log in task.logs) and "CD_0" in names:
+        yield Notice("no-thrust-model", _thrust_origin(drive))
     if blind := [log.flight.name for log in task.logs if not log.has_pitot]:
         yield Notice(
             "no-pitot",
             f"There is no airspeed sensor in {listed(blind)}, so airspeed comes from the ground velocity and a wind "
             f"estimated in the turns. Its uncertainty of {100 * task.airspeed_error():.1f} % counts about twice in "
             "every derivative, and is in the standard errors. Fly full circles in calm air, or fit a pitot.",
+        )
+
+
+def _thrust_origin(drive: DriveFit) -> str:
+    if drive.kind == "given":
+        return (
+            "The thrust was taken from the baseline, and its error with it. The change in drag does not depend on it."
+        )
+    depends = "The CD derivatives depend on it, which is in their standard errors; the others hardly do."
+    if drive.kind == "curve":
+        return (
+            f"There is no thrust model, so a thrust curve was fitted along with the drag. {depends} Add [propulsion], "
+            "or fly climbs and idle glides at several speeds."
+        )
+    remedy = "" if drive.reads or drive.gauges or drive.warnings else " Log the battery's volts and amperes too."
+    return (
+        f"Nothing is known of the propeller, so it was fitted along with the drag, as one of a family of real ones. "
+        f"{depends} Add [propulsion] with its diameter, and its table if there is one.{remedy}"
+    )
+
+
+def misfit(fit: OutputErrorFit, predictions: Sequence[WindowPrediction]) -> Iterator[Notice]:
+    """Test inputs that the model cannot follow, and a second minimum."""
+    poor = set(fit.solution.misfitting)
+    for surface, output in _RATE_OF.items():
+        found = agreement([one for one in predictions if surface in one.window.surfaces], [output])
+        poor |= {surface} if found and not found[output].r2 > _POOR_R2 else set()
+    if poor:
+        yield Notice(
+            "model-misfit",
+            f"The model does not follow the test inputs on the {listed([s for s in _RATE_OF if s in poor])}. They were "
+            "used all the same, so the derivatives are only the nearest that this form of model has. Look at those "
+            "windows in the report for a stall, strong gusts or a loose linkage, and fly smaller inputs in calmer air.",
+        )
+    if fit.rival:
+        lags = [estimate.values["lag"] for estimate in (fit.estimate, fit.rival)]
+        yield Notice(
+            "two-minima",
+            f"A servo lag of {lags[0]:.3f} s and one of {lags[1]:.3f} s fit alike, with other damping and control "
+            "power: the servo and the aircraft's quick mode can trade places. The standard errors span both. Fly "
+            "inputs at two speeds far apart, since only the aircraft's mode changes with speed, or measure the lag "
+            "and use --fix.",
         )
 
 

@@ -13,6 +13,7 @@ from sysid.common.problems import InputError, Notice
 from sysid.fleet.running import Outcome, Workers, as_dicts, run_each
 from sysid.flight.flight import Flight
 from sysid.identify.assessment.prediction import Agreement, WindowPrediction, agreement, predict
+from sysid.identify.assessment.steady_flight import steady_flight_of
 from sysid.identify.data.loading import Logs, distinct_warnings, fingerprint, load_logs, sources_of
 from sysid.identify.data.window_choice import choose_windows, moving_surfaces
 
@@ -28,7 +29,8 @@ _MAIN_OUTPUTS = {"elevator": ("q", "az"), "aileron": ("p",), "rudder": ("r",)}
 class Validation:
     """`outputs` has the agreement of each output over all windows; `tested` names those that the inputs excited.
 
-    `logs` has each log's own validation, or why it failed.
+    `logs` has each log's own validation, or why it failed. `drag_ratio` is the flight's drag over the model's, and
+    `trim_offset` the radians of elevator that it needs beyond the model's; of several logs, the furthest off.
     """
 
     aircraft: str
@@ -37,17 +39,22 @@ class Validation:
     warnings: tuple[Notice, ...]
     predictions: tuple[WindowPrediction, ...] = field(repr=False)
     logs: tuple[Outcome[Path | Flight, "Validation"], ...] = ()
+    drag_ratio: float | None = None
+    trim_offset: float | None = None
 
     @property
     def good(self) -> bool:
-        """Whether the model explains most of every excited output."""
-        return all(self.outputs[output].r2 >= GOOD_R2 for output in self.tested)
+        """Whether the model explains most of every excited output, and has the flight's drag and trim."""
+        steady = all(warning.code != "drag-or-trim" for warning in self.warnings)
+        return steady and all(self.outputs[output].r2 >= GOOD_R2 for output in self.tested)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "outputs": {output: asdict(found) for output, found in self.outputs.items()},
             "tested": list(self.tested),
             "good": self.good,
+            "drag_ratio": self.drag_ratio,
+            "trim_offset": self.trim_offset,
             "windows": [
                 {"log": one.log, "input": one.window.label, "start": one.window.t[0], "end": one.window.t[-1]}
                 for one in self.predictions
@@ -68,7 +75,8 @@ def validate(
 ) -> Validation:
     """Fly a model through each manoeuvre of other flights, from the commands alone.
 
-    Only the initial state, which holds the steady wind, and the trim offsets are fitted.
+    Only the initial state, which holds the steady wind, and the trim offsets are fitted. The drag and the trim are
+    judged apart, over the whole flight.
 
     Parameters
     ----------
@@ -116,13 +124,18 @@ def validate(
     outputs = agreement(predictions, list(dict.fromkeys(output for part in parts for output in part.outputs)))
     tested = tuple(dict.fromkeys(output for part in parts for output in part.tested))
     warnings = distinct_warnings([(part.predictions[0].log, part.warnings) for part in parts])
-    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), predictions, tuple(outcomes))
+    drag = max(
+        (part.drag_ratio for part in parts if part.drag_ratio is not None), key=lambda r: abs(r - 1), default=None
+    )
+    trim = max((part.trim_offset for part in parts if part.trim_offset is not None), key=abs, default=None)
+    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), predictions, tuple(outcomes), drag, trim)
 
 
 def _validate_one(model: Model, log: Path | Flight) -> Validation:
     axes = set(map(axis_of, model.derivatives))
     loaded = load_logs([[log]], model.aircraft, "lateral" in axes, model)
-    prepared = loaded.logs[0]
+    steady = steady_flight_of(model, loaded.logs[0])
+    prepared = loaded.logs[0].with_throttle_lag(model.servo.values.get("throttle_lag"))
     surfaces = moving_surfaces(
         [prepared], [surface for surface, power in CONTROL_POWER.items() if power in model.values]
     )
@@ -135,11 +148,11 @@ def _validate_one(model: Model, log: Path | Flight) -> Validation:
     outputs = agreement(predictions, [output for axis in AXES if axis in axes for output in _OUTPUTS_OF[axis]])
     excited = [surface for surface in surfaces if any(surface in window.surfaces for window in windows)]
     tested = tuple(output for surface in excited or surfaces for output in _MAIN_OUTPUTS[surface] if output in outputs)
-    warnings = [*loaded.warnings, *_seen_before(model, loaded.paths)]
+    warnings = [*loaded.warnings, *_seen_before(model, loaded.paths), *steady.warnings]
     if not excited:
         message = "There is no test input, so gusts drive the motion and any model scores low. Validate on manoeuvres."
         warnings.append(Notice("weak-excitation", message))
-    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), tuple(predictions))
+    return Validation(model.aircraft.name, outputs, tested, tuple(warnings), tuple(predictions), (), *steady[:2])
 
 
 def _seen_before(model: Model, paths: Sequence[Path]) -> list[Notice]:

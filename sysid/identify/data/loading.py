@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.aircraft import Aircraft, load_aircraft
 from sysid.aircraft.model import InputFile, Model
+from sysid.aircraft.properties import differences
 from sysid.common.files import PathLike, readable
 from sysid.common.problems import InputError, Notice
 from sysid.flight.flight import Flight
@@ -34,11 +35,13 @@ def load_logs(
 ) -> LoadedLogs:
     """`named` is from `sources_of`. `known` is a model of this aircraft, whose thrust curve and pitot scale hold here.
 
-    A log that was named must be usable. One that merely lies in a named folder is skipped with a warning.
+    A log that was named must be usable. One that merely lies in a named folder is skipped with a warning. Where the
+    logs lie in several folders, an aircraft file beside one gives its mass and air.
     """
     thrust_known = aircraft.propulsion is not None or (known is not None and known.thrust is not None)
     pitot_scale = known.conditions.pitot_scale if known and known.conditions else None
     loaded, skipped, seen = LoadedLogs([], [], []), [], set[Path]()
+    folders = {_folder(source) for sources in named for source in sources if isinstance(source, Path)}
     for sources in named:
         for source in sources:
             if isinstance(source, Path):
@@ -46,8 +49,9 @@ def load_logs(
                     continue
                 seen.add(source.resolve())
             try:
-                flight = source if isinstance(source, Flight) else load_flight(source, aircraft, merge=merge)
-                loaded.logs.append(prepare(flight, aircraft, lateral, thrust_known, pitot_scale))
+                own = _on_the_day(aircraft, source) if isinstance(source, Path) and len(folders) > 1 else aircraft
+                flight = source if isinstance(source, Flight) else load_flight(source, own, merge=merge)
+                loaded.logs.append(prepare(flight, own, lateral, thrust_known, pitot_scale))
             except InputError as error:
                 if len(sources) == 1:
                     raise
@@ -59,6 +63,23 @@ def load_logs(
     loaded.warnings.extend(Notice("log-skipped", f"Skipped {message}") for message in skipped)
     loaded.warnings.extend(distinct_warnings([(r.flight.name, r.flight.warnings) for r in loaded.logs]))
     return loaded
+
+
+def _folder(log: Path) -> Path:
+    """Where the aircraft file of this log alone would lie. A log may be a folder itself."""
+    return log.resolve() if (log / "aircraft.toml").is_file() else log.resolve().parent
+
+
+def _on_the_day(aircraft: Aircraft, log: Path) -> Aircraft:
+    """With the mass, inertia and air of the aircraft file beside the log, if there is one."""
+    if not (path := _folder(log) / "aircraft.toml").is_file():
+        return aircraft
+    day = load_aircraft(path)
+    if unlike := differences(aircraft, day):
+        raise InputError.about(path, f"it is of another aircraft ({unlike}). Fit each aircraft's logs by themselves.")
+    air_data = aircraft.air_data.model_copy(update={"temperature_c": day.air_data.temperature_c})
+    own = {"mass": day.mass, "inertia": day.inertia or aircraft.inertia, "air_density": day.air_density}
+    return aircraft.model_copy(update={**own, "air_data": air_data})
 
 
 def sources_of(logs: Logs) -> list[Sequence[Path | Flight]]:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.aircraft import Aircraft, Inertia
 from sysid.aircraft.properties import pace_of, speed_at_lift
 from sysid.aircraft.servo import Servo
-from sysid.common.arrays import Array, Mask, stretches
+from sysid.common.arrays import Array, Mask, filled_forward, stretches
 from sysid.common.files import readable
 from sysid.common.problems import InputError
 from sysid.common.signals import ACCELERATIONS, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, RATES, SURFACES
@@ -16,7 +16,9 @@ from sysid.flight.air_data.estimation import AirData, estimate_air_data, has_van
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.identify.data.consistency import Consistency, check_consistency, made_consistent
 from sysid.identify.data.sensor_faults import sensor_faults
-from sysid.physics.actuators import positions
+from sysid.physics.actuators import lagged, positions
+from sysid.physics.integration import observe
+from sysid.physics.plant import Plant, body_of
 from sysid.physics.response import INPUT_NAMES
 from sysid.physics.rotations import body_velocity
 from sysid.physics.vectors import INPUTS, VELOCITY, Input, State, columns
@@ -31,8 +33,10 @@ class PreparedLog:
     """`sound` marks the samples in free flight with every needed signal; `cruising` also omits launch and landing.
 
     `pace` is how many times slower than a small drone this aircraft moves. It scales every duration of the fit.
+    `aircraft` has this log's own mass and inertia.
     """
 
+    aircraft: Aircraft
     air: AirData
     consistency: Consistency
     sound: Mask
@@ -64,9 +68,34 @@ class PreparedLog:
         logged = [name for name in (*INPUT_NAMES, "rho") if name != "thrust" or self.has_thrust]
         inputs = np.zeros((len(self.flight.t[rows]), INPUTS))
         inputs[:, columns(Input, logged)] = self.flight.stack(*logged, rows=rows)
+        for name in ("voltage", "mass", "rpm"):
+            if name in self.flight:
+                # Volts and mass change slowly, but in a gap of the rpm the motor's model has to serve.
+                whole = np.nan_to_num(self.flight[name]) if name == "rpm" else filled_forward(self.flight[name])
+                inputs[:, Input[name]] = np.nan_to_num(whole[rows])
         if servo:
             inputs[:, columns(Input, SURFACES)] = self.deflections(rows, servo)
         return inputs
+
+    def lagged_throttle(self, lag: float) -> Array:
+        throttle = filled_forward(self.flight["throttle"])
+        # A command changed, on average, half a sample before it was seen.
+        moved = lagged(self.flight.t, throttle, lag, -self.flight.dt / 2, start=throttle[0])
+        return np.where(np.isnan(self.flight["throttle"]), np.nan, moved)
+
+    def with_throttle_lag(self, lag: float | None) -> "PreparedLog":
+        if not lag:
+            return self
+        flight = replace(self.flight, signals={**self.flight.signals, "throttle": self.lagged_throttle(lag)})
+        return replace(self, air=replace(self.air, flight=flight))
+
+    def with_inertia(self, inertia: Inertia | None) -> "PreparedLog":
+        """Unless it has its own."""
+        return replace(self, aircraft=self.aircraft.model_copy(update={"inertia": self.aircraft.inertia or inertia}))
+
+    def observe(self, plant: Plant, states: Array, inputs: Array, accelerations: Array) -> Array:
+        """Rows of `Output` with the measured coefficients, at this log's mass and inertia."""
+        return observe(plant._replace(body=body_of(self.aircraft)), states, inputs, accelerations)
 
     def accelerations(self, rows: slice) -> Array:
         """The specific force and the angular acceleration."""
@@ -121,6 +150,7 @@ def prepare(
         raise InputError.about(flight.name, cause)
     cruising = sound & _without_ends(flight, flight.airborne)
     return PreparedLog(
+        aircraft=aircraft,
         air=air,
         consistency=consistency,
         sound=sound,

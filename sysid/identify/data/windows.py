@@ -10,6 +10,8 @@ from sysid.common.arrays import Array, Indices
 from sysid.common.signals import ACCELERATIONS, FLOW, RATES, SURFACES
 from sysid.flight.flight import Steps
 from sysid.identify.data.preparation import PreparedLog
+from sysid.physics.plant import body_of
+from sysid.physics.rigid_body import Body
 from sysid.physics.vectors import VELOCITY
 
 # What is compared with the simulation.
@@ -50,6 +52,7 @@ class Window:
     inputs: Array
     commands: Mapping[str, Command]
     lever_arm: Array
+    body: Body
 
     @property
     def airspeed(self) -> float:
@@ -77,7 +80,19 @@ def cut_window(log: PreparedLog, number: int, rows: slice, label: str, surfaces:
     commands = {s: command_of(s, flight.commands[s], t) for s in SURFACES if log.has_servos and s in flight.commands}
     start, inputs = log.states(slice(rows.start, rows.start + 2)).mean(axis=0), log.inputs(rows)
     return Window(
-        number, rows, label, frozenset(surfaces), t, flight.dt, measured, stride, start, inputs, commands, log.lever_arm
+        number,
+        rows,
+        label,
+        frozenset(surfaces),
+        t,
+        flight.dt,
+        measured,
+        stride,
+        start,
+        inputs,
+        commands,
+        log.lever_arm,
+        body_of(log.aircraft),
     )
 
 

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from sysid.aircraft.servo import servo_of
-from sysid.aircraft.terms import FACTORS, airspeed_power
+from sysid.aircraft.servo import Servo, servo_of
+from sysid.aircraft.terms import FACTORS, SIGNS, airspeed_power, coefficient_of
 from sysid.common.arrays import Array
 from sysid.identify.equation_error.regression import Equation, Regression
 from sysid.identify.equation_error.settings import SETTINGS
@@ -127,3 +127,16 @@ def _with_prior(fit: LeastSquares, prior: Parameters) -> tuple[Array, Array]:
     seen, P = np.isfinite(errors), np.diag(prior.prior_std**2)
     gain = P[:, seen] @ np.linalg.pinv((P + fit.covariance)[np.ix_(seen, seen)], hermitian=True)
     return prior.prior_mean + gain @ (found - prior.prior_mean)[seen], P - gain @ P[seen]
+
+
+def start_at(regression: Regression, earlier: Estimate, servo: Servo) -> Estimate:
+    """A rough estimate with this servo, which has the prior's value wherever the sign comes out wrong.
+
+    The drag and the thrust stay those of `earlier`.
+    """
+    table = earlier.parameters.starting_at(earlier.vector).starting_at(servo.values)
+    values, errors = regression.estimate(table, servo)
+    signed, mean = table.free & [name in SIGNS for name in table.names], table.prior_mean
+    values = np.where(signed & (values * mean < SETTINGS.least_start * mean**2), mean, values)
+    values = np.where([coefficient_of(name) == "CD" for name in table.names], table.start, values)
+    return replace(earlier, vector=values, covariance=np.diag(errors**2), prior_weight=(errors / table.prior_std) ** 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft.servo import SERVO_PARAMETERS, Servo
+from sysid.aircraft.servo import EFFECTS, Servo
 from sysid.aircraft.terms import COEFFICIENTS, LATERAL, by_coefficient
 from sysid.common.arrays import Array
 from sysid.common.signals import SURFACES
@@ -15,7 +15,6 @@ from sysid.identify.equation_error.settings import SETTINGS
 from sysid.identify.gaussian import correlation_time, posterior
 from sysid.identify.parameters import Parameters
 from sysid.physics.aerodynamics import regressors
-from sysid.physics.integration import observe
 from sysid.physics.plant import Plant
 from sysid.physics.vectors import Output, columns
 
@@ -51,17 +50,20 @@ class Regression:
 
     Reconstructed flow angles lack the gusts, which are slow: there the filter also removes what is slow. What is left
     of the gusts is in both the regressors and the error, and would pull plain least squares toward zero by tens of
-    per cent. The recent commands are free of it, and serve as instruments.
+    per cent. The recent commands are free of it, and serve as instruments. A `plain` one has no filter.
     """
 
-    def __init__(self, logs: Sequence[PreparedLog], windows: Sequence[Window], plant: Plant) -> None:
+    def __init__(
+        self, logs: Sequence[PreparedLog], windows: Sequence[Window], plant: Plant, plain: bool = False
+    ) -> None:
         self._sources = [(logs[window.log], window.rows) for window in windows]
-        self._has_vanes = all(log.has_vanes for log, _ in self._sources)
+        self._unfiltered = plain or all(log.has_vanes for log, _ in self._sources)
         self.rows_a_second = 1 / (2 * logs[0].flight.dt * logs[0].pace)
         self._bounds = np.cumsum([len(window.t) for window in windows])[:-1]
-        self._filters = [_filter(logs[window.log], len(window.t)) for window in windows]
-        motions = [(log.states(rows), log.inputs(rows), log.accelerations(rows)) for log, rows in self._sources]
-        self._outputs = observe(plant, *map(np.vstack, zip(*motions, strict=True)))
+        self._filters = [_filter(logs[window.log], len(window.t), plain) for window in windows]
+        self._outputs = np.vstack(
+            [log.observe(plant, log.states(r), log.inputs(r), log.accelerations(r)) for log, r in self._sources]
+        )
         self._measured = dict(
             zip(COEFFICIENTS, self._filtered(self._outputs[:, columns(Output, COEFFICIENTS)]).T, strict=True)
         )
@@ -118,10 +120,12 @@ class Regression:
         parts = np.split(table, self._bounds)
         filtered = np.vstack([matrix @ part for matrix, part in zip(self._filters, parts, strict=True)])
         # The overall mean is put back: it holds the constant terms.
-        return filtered if self._has_vanes else filtered - filtered.mean(axis=0) + table.mean(axis=0)
+        return filtered if self._unfiltered else filtered - filtered.mean(axis=0) + table.mean(axis=0)
 
 
-def _filter(log: PreparedLog, samples: int) -> Array:
+def _filter(log: PreparedLog, samples: int, plain: bool) -> Array:
+    if plain:
+        return np.eye(samples)
     offsets = (np.arange(samples)[3:-3:2, None] - np.arange(samples)) * log.flight.dt / log.pace
 
     def kernel(width: float) -> Array:
@@ -133,7 +137,7 @@ def _filter(log: PreparedLog, samples: int) -> Array:
 
 def _history(log: PreparedLog, rows: slice) -> Array:
     """Each surface's command, averaged about each of the lags before every sample."""
-    commands, lags = log.deflections(rows, Servo(lag=SERVO_PARAMETERS["lag"].lower)), np.array(SETTINGS.lags)
+    commands, lags = log.deflections(rows, Servo(lag=EFFECTS["lag"].lower)), np.array(SETTINGS.lags)
     commands -= commands[0]
     ago = np.arange(len(commands)) * log.flight.dt / log.pace
     kernels = np.exp(-0.5 * ((ago[:, None] - lags) / (0.6 * np.gradient(lags))) ** 2)

@@ -5,7 +5,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from sysid.aircraft.servo import Servo
+from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.handbook import standard_terms
+from sysid.aircraft.servo import PLACES, SERVO_PARAMETERS, Servo
 from sysid.aircraft.terms import FACTORS, KEY_WITH_RUDDER, coefficient_of, unknown_derivative
 from sysid.common.problems import InputError
 from sysid.identify.equation_error.regression import Equation, Regression
@@ -39,6 +41,22 @@ def candidate_terms(start: Sequence[str], removed: Collection[str]) -> list[str]
     variables = {factor for name in start for factor in FACTORS[name]}
     new = [name for name in FACTORS if set(FACTORS[name]) <= variables and coefficient_of(name) != "CD"]
     return [name for name in FACTORS if name in start or (name in new and name not in removed)]
+
+
+def optional_parameters(aircraft: Aircraft, start: Sequence[str], closed: Collection[str], servos: bool) -> list[str]:
+    """What output error may add: terms, but for `closed` terms and coefficients; and the servos' further effects."""
+    variables = {"alphadot", "ct", "cq", "spin", *(factor for name in start for factor in FACTORS[name])}
+    unusual = [name for name in FACTORS if name not in standard_terms(rudder=True) and set(FACTORS[name]) <= variables]
+    terms = [
+        n
+        for n in unusual
+        if n not in closed and coefficient_of(n) not in closed and (coefficient_of(n) != "CD" or n == "CD_beta2")
+    ]
+    # Elevons and a V-tail move two controls with the same servos.
+    joined = {"elevon": ("elevator", "aileron"), "vtail": ("elevator", "rudder")}.get(
+        aircraft.controls.layout or "", ()
+    )
+    return terms + [name for name in SERVO_PARAMETERS if servos and PLACES[name][0] not in joined]
 
 
 def stepwise_terms(

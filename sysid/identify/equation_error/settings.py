@@ -10,6 +10,7 @@ class Settings(NamedTuple):
     lags: tuple[float, ...] = (0, 0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45, 0.62, 0.85, 1.15, 1.5, 2.0, 2.7)
     memory: float = 1.5  # s: how long residuals stay correlated
     collinear: float = 0.9  # Klein and Morelli's limit on the correlation of two regressors
+    least_start: float = 0.2  # of the handbook's value: a start below it is not believed
     worthwhile: float = 0.02  # of a coefficient's standard deviation: a term that explains less does not matter
 
     servo_totals: tuple[float, ...] = (0.02, 0.05, 0.08, 0.12, 0.17, 0.25)  # s of delay plus lag, tried first

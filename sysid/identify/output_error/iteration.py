@@ -4,7 +4,7 @@ The model flies each window from the commands alone, so gusts never enter a regr
 their full covariance (`noise`), which is estimated between the steps.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,16 +12,15 @@ import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.threads import in_parallel
-from sysid.identify.data.windows import Window, channels
+from sysid.identify.data.windows import Window
 from sysid.identify.gaussian import inverse
 from sysid.identify.output_error import noise
+from sysid.identify.output_error.outliers import outliers
 from sysid.identify.output_error.settings import SETTINGS
 from sysid.identify.output_error.window_fit import WindowFit
 from sysid.identify.parameters import Parameters
 from sysid.physics.plant import Plant
 from sysid.physics.vectors import Output
-
-_INERTIAL = channels(("p", "q", "r", "ay", "az"))
 
 
 @dataclass(frozen=True)
@@ -45,28 +44,40 @@ class Problem:
 
 @dataclass(frozen=True)
 class Solution:
-    """`fits` maps the index of each window that was used to its last state; `set_aside` gives the others' reasons."""
+    """`fits` maps the index of each window that was used to its last state; `set_aside` gives the others' reasons.
+
+    `misfitting` are the surfaces whose test inputs all fit badly, and were used all the same.
+    """
 
     vector: Array
     fits: dict[int, WindowFit]
     set_aside: dict[int, str]
+    misfitting: frozenset[str]
     levels: dict[int, Array]
     iterations: int
     converged: bool
 
 
-def solve(problem: Problem, earlier: Solution | None = None) -> Solution:
-    """Iterate to convergence or to a fixed limit. It never fails: at worst the start comes back, not converged.
+def solve(
+    problem: Problem,
+    earlier: Solution | None = None,
+    only: Collection[int] | None = None,
+    most_iterations: int = SETTINGS.most_iterations,
+) -> Solution:
+    """Iterate to convergence or to the limit. It never fails: at worst the start comes back, not converged.
 
-    `earlier` is a solution for the same windows to go on from.
+    `earlier` is a solution for the same windows to go on from; what it set aside gets another chance. `only` are the
+    windows to use.
     """
-    return _Iteration(problem, earlier).run()
+    return _Iteration(problem, earlier, range(len(problem.windows)) if only is None else only).run(most_iterations)
 
 
-def normal_equations(problem: Problem, fits: Iterable[WindowFit], vector: Array) -> tuple[Array, Array]:
+def normal_equations(
+    problem: Problem, fits: Iterable[WindowFit], vector: Array, damped: bool = False
+) -> tuple[Array, Array]:
     information, gradient = problem.information.copy(), problem.information_vector - problem.information @ vector
     for fit in fits:
-        information[np.ix_(fit.columns, fit.columns)] += fit.information
+        information[np.ix_(fit.columns, fit.columns)] += fit.damped_information if damped else fit.information
         gradient[fit.columns] += fit.gradient
     return information, gradient
 
@@ -87,14 +98,18 @@ def bounded_step(parameters: Parameters, vector: Array, information: Array, grad
 
 
 class _Iteration:
-    def __init__(self, problem: Problem, earlier: Solution | None) -> None:
+    def __init__(self, problem: Problem, earlier: Solution | None, used: Collection[int]) -> None:
         self.problem, self.vector = problem, problem.parameters.within_bounds(problem.parameters.start)
-        self.set_aside: dict[int, str] = dict(earlier.set_aside) if earlier else {}
+        self.set_aside: dict[int, str] = {}
+        self.misfitting: set[str] = set()
         self.fits: dict[int, WindowFit] = {}
-        for index, (window, trust) in enumerate(zip(problem.windows, problem.trust, strict=True)):
-            if index not in self.set_aside:
-                start = earlier.fits[index].response.values if earlier else {}
-                self.fits[index] = WindowFit(window, problem.airframe, problem.parameters, start, trust)
+        for index in used:
+            known = earlier.fits.get(index) if earlier else None
+            start = known.response.values if known else {}
+            self.fits[index] = WindowFit(
+                problem.windows[index], problem.airframe, problem.parameters, start, problem.trust[index]
+            )
+            self.fits[index].weight = known.weight if known else SETTINGS.second_chance if earlier else 1.0
         # A log with enough windows has its own gusts and sensor noise; the others share one set.
         counts = np.bincount([window.log for window in problem.windows])
         self.group = [log if count >= SETTINGS.enough_windows else -1 for log, count in enumerate(counts)]
@@ -102,21 +117,29 @@ class _Iteration:
             group: earlier.levels[log] if earlier else noise.FIRST_GUESS for log, group in enumerate(self.group)
         }
 
-    def run(self) -> Solution:
-        converged, stuck, iteration, free = False, False, 0, self.problem.parameters.free
-        while not (converged or stuck) and self._prepare() and iteration < SETTINGS.most_iterations:
+    def run(self, most_iterations: int) -> Solution:
+        converged, stuck, iteration, failures, free = False, False, 0, 0, self.problem.parameters.free
+        while not (converged or stuck) and self._prepare() and iteration < most_iterations:
             iteration += 1
-            information, gradient = normal_equations(self.problem, self.fits.values(), self.vector)
+            information, gradient = normal_equations(self.problem, self.fits.values(), self.vector, damped=True)
             step = bounded_step(self.problem.parameters, self.vector, information, gradient)
-            errors = np.sqrt(np.abs(np.diag(inverse(information[np.ix_(free, free)]))))
-            small = bool(np.max(np.abs(step[free]) / errors, initial=0) < SETTINGS.tolerance)
-            moved = self._line_search(step)
+            undamped = normal_equations(self.problem, self.fits.values(), self.vector)[0]
+            errors = np.sqrt(np.abs(np.diag(inverse(undamped[np.ix_(free, free)]))))
+            reach, moved = (
+                float(np.max(np.abs(step[free]) / errors, initial=0)),
+                self._line_search(step, float(step @ gradient)),
+            )
+            # A step of under a standard error may overshoot, and the search then finds the minimum on its way.
+            small = reach < SETTINGS.tolerance or (reach < 1 and 0 < moved * reach < SETTINGS.tolerance)
             settled = self._learn_noise() < SETTINGS.noise_tolerance
-            settled &= not (iteration >= 4 and self._drop_outliers())
-            # Only a small step is convergence. A large one that cannot be taken leaves the fit stuck short of it.
-            converged, stuck = settled and small, settled and not moved
+            settled &= not ((iteration >= 4 or (settled and small)) and self._drop_outliers())
+            # A step that cannot be taken is not convergence. More damping may free it, but else the fit is stuck.
+            failures = 0 if moved else failures + 1
+            converged, stuck = settled and small, settled and failures >= SETTINGS.most_failures
         levels = {log: self.levels[group] for log, group in enumerate(self.group)}
-        return Solution(self.vector, self.fits, self.set_aside, levels, iteration, converged)
+        return Solution(
+            self.vector, self.fits, self.set_aside, frozenset(self.misfitting), levels, iteration, converged
+        )
 
     def _prepare(self) -> bool:
         def prepared(fit: WindowFit) -> bool:
@@ -133,20 +156,24 @@ class _Iteration:
                 self._drop(index, "its simulation diverges")
         return bool(self.fits)
 
-    def _line_search(self, step: Array) -> bool:
-        """Take as much of the step as lowers the cost, and say whether any of it did."""
-        fits, penalty = list(self.fits.values()), self.problem.penalty
+    def _line_search(self, step: Array, slope: float) -> float:
+        """Halve the step until it gains a fair share of what its slope promises. Returns the share that was taken."""
+        fits, penalty, start = list(self.fits.values()), self.problem.penalty, self.vector
         accepted, taken = [fit.present for fit in fits], 0.0
-        present = penalty(self.vector) + sum(trial.cost for trial in accepted)
-        for share in 0.5 ** np.arange(SETTINGS.most_halvings):
-            vector = self.vector + share * step
+        present = least = penalty(start) + sum(trial.cost for trial in accepted)
+        for share in (0.5 ** np.arange(SETTINGS.most_halvings)).tolist():
+            vector = start + share * step
             trials = in_parallel(partial(WindowFit.attempt, common=vector, step=step, share=share), fits)
-            if penalty(vector) + sum(trial.cost for trial in trials) < present:
-                self.vector, accepted, taken = vector, trials, share
+            cost = penalty(vector) + sum(trial.cost for trial in trials)
+            if taken and not cost < least:
+                break
+            if cost < least:
+                self.vector, accepted, taken, least = vector, trials, share, cost
+            if present - least > 0.4 * share * slope:
                 break
         for fit, trial in zip(fits, accepted, strict=True):
             fit.accept(trial, taken * step)
-        return taken > 0
+        return taken
 
     def _learn_noise(self) -> float:
         """Move the noise levels and the windows' weights. Returns the largest change, of the sources that matter."""
@@ -166,20 +193,17 @@ class _Iteration:
         return float(change)
 
     def _drop_outliers(self) -> bool:
-        fits = self.fits.values()
-        whitened = np.array([fit.mean_square for fit in fits])
-        whitened /= max(float(np.median(whitened)), 0.5)
-        # The white share grows with a window's own residuals, and so hides a gross one from the whitened measure.
-        plain = np.array([fit.whitener.errors.unexplained[_INERTIAL] for fit in fits])
-        variances = np.array([np.var(fit.window.measured[:, _INERTIAL], axis=0) for fit in fits])
-        matters = plain > SETTINGS.unexplained_share * variances
-        plain = np.max(np.where(matters, plain / (np.median(plain, axis=0) + 1e-12), 0), axis=1)
-        outliers = (plain > SETTINGS.plain_outlier) & (len(fits) >= SETTINGS.enough_windows)
-        outliers |= whitened > SETTINGS.outlier
-        for index, outlier, excess in zip(list(self.fits), outliers, np.maximum(whitened, plain), strict=True):
-            if outlier:
-                self._drop(index, f"its residuals are {np.sqrt(excess):.1f} times the others'")
-        return bool(outliers.any())
+        """Set aside what is unlike the windows of its kind. Where that is all of a surface's, the model is at fault."""
+        excess, dropped = outliers(self.fits), False
+        surviving = {
+            surface for index, fit in self.fits.items() if index not in excess for surface in fit.window.surfaces
+        }
+        self.misfitting = {surface for index in excess for surface in self.fits[index].window.surfaces - surviving}
+        for index, times in excess.items():
+            if not self.fits[index].window.surfaces & self.misfitting:
+                self._drop(index, f"its residuals are {times:.1f} times those of its kind")
+                dropped = True
+        return dropped
 
     def _drop(self, index: int, reason: str) -> None:
         del self.fits[index]

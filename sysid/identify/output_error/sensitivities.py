@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft.servo import SERVO_PARAMETERS
+from sysid.aircraft.servo import PLACES
 from sysid.aircraft.terms import FACTORS, coefficient_of
 from sysid.common.arrays import Array, Indices
 from sysid.common.compiling import compiled, inlined
 from sysid.common.signals import SURFACES, WINDS
 from sysid.identify.data.windows import MEASURED, Window
-from sysid.identify.output_error.simulation import FELT, OFFSETS, Response, deflections, sense
+from sysid.identify.output_error.simulation import FELT, OFFSETS, SENSOR_ERRORS, Response, deflections, sense
 from sysid.physics.aerodynamics import regressors
 from sysid.physics.integration import differentiate
 from sysid.physics.vectors import MOVING, Input, Output, State
@@ -35,8 +35,14 @@ class SmallChanges:
     sensitivity: Array
 
 
-def small_changes(window: Window, response: Response, names: Sequence[str]) -> SmallChanges:
-    """With the sensitivities to these parameters. The slopes are taken as steady over each sample."""
+def small_changes(
+    window: Window, response: Response, names: Sequence[str], trials: Sequence[tuple[str, float]] = ()
+) -> SmallChanges:
+    """With the sensitivities to these parameters, and then the change that each trial, a name and its new value, would
+    make.
+
+    The slopes are taken as steady over each sample.
+    """
     count, stride = len(MOVING), response.stride
     slopes = differentiate(response.plant, response.states, response.inputs[::stride], [*MOVING, *DISTURBANCES])[1]
     rates = 0.5 * (slopes[1:, :count] + slopes[:-1, :count])
@@ -46,32 +52,45 @@ def small_changes(window: Window, response: Response, names: Sequence[str]) -> S
         felt[:, row] = np.eye(slopes.shape[2])[State[name]] if name in State.__members__ else slopes[:, Output[name]]
     C, D = felt[:, :, :count].copy(), felt[:, :, count:].copy()
 
-    start = np.equal.outer(_MOVING, names).astype(float)
-    inputs, unknowns, histories = zip(*_as_disturbances(window, response, names), strict=True)
-    rows, columns = np.array([DISTURBANCES.index(i) for i in inputs]), np.array([names.index(n) for n in unknowns])
-    sensitivity = sense(
-        window, _propagate(start, Phi, weights, C, D, rows, columns, np.array(histories)), response.values
-    )
+    start = np.pad(np.equal.outer(_MOVING, names).astype(float), ((0, 0), (0, len(trials))))
+    inputs, moved, histories = zip(*_as_disturbances(window, response, names, trials), strict=True)
+    rows = np.array([DISTURBANCES.index(one) for one in inputs])
+    felt = _propagate(start, Phi, weights, C, D, rows, np.array(moved), np.array(histories))
+    sensitivity = sense(window, felt, response.values)
     for column, name in enumerate(names):
-        if name not in unknowns and name not in _MOVING:
+        if name in SENSOR_ERRORS:
             nudged = {**response.values, name: response.values[name] + _NUDGE}
             sensitivity[:, :, column] = (sense(window, response.felt, nudged) - response.sensed) / _NUDGE
     return SmallChanges(Phi, weights.sum(axis=0), C[:, : len(MEASURED)], D[:, : len(MEASURED)], sensitivity)
 
 
-def _as_disturbances(window: Window, response: Response, names: Sequence[str]) -> Iterator[tuple[Input, str, Array]]:
-    """Each input that a parameter moves, the parameter, and how far, on the integrator's grid."""
-    derivatives = [name for name in names if name in FACTORS]
-    for name, history in zip(derivatives, regressors(response.outputs, derivatives).T, strict=True):
-        yield Input[coefficient_of(name)], name, history
-    for name in names:
-        if name in OFFSETS:
-            yield OFFSETS[name], name, np.ones(len(response.inputs))
-        moves_all = name in SERVO_PARAMETERS or name == "command_skew"
-        if surfaces := [surface for surface, command in window.commands.items() if moves_all or name in command.timed]:
-            nudged = {**response.values, name: response.values[name] + _NUDGE}
-            for surface, history in deflections(window, nudged, response.stride, surfaces).items():
-                yield Input[surface], name, (history - response.inputs[:, Input[surface]]) / _NUDGE
+def _as_disturbances(
+    window: Window, response: Response, names: Sequence[str], trials: Sequence[tuple[str, float]]
+) -> Iterator[tuple[Input, int, Array]]:
+    """Each input that a parameter or a trial moves, that one's column, and how far, on the integrator's grid."""
+    changes = [(name, response.values[name] + _NUDGE, 1 / _NUDGE) for name in names]
+    changes += [(name, value, 1.0) for name, value in trials]
+    derivatives = [name for name, _, _ in changes if name in FACTORS]
+    products = dict(zip(derivatives, regressors(response.outputs, derivatives).T, strict=True))
+    for column, (name, value, scale) in enumerate(changes):
+        if name in FACTORS:
+            yield Input[coefficient_of(name)], column, products[name] * (1.0 if column < len(names) else value)
+        elif name in OFFSETS:
+            yield OFFSETS[name], column, np.ones(len(response.inputs))
+        elif surfaces := _moved_by(name, window):
+            for surface, history in deflections(
+                window, {**response.values, name: value}, response.stride, surfaces
+            ).items():
+                yield Input[surface], column, (history - response.inputs[:, Input[surface]]) * scale
+
+
+def _moved_by(name: str, window: Window) -> list[str]:
+    if name == "command_skew":
+        return list(window.commands or SURFACES)
+    servo = PLACES[name][0] if name in PLACES else ""
+    return [
+        surface for surface, command in window.commands.items() if name in command.timed or servo in (None, surface)
+    ]
 
 
 def _discretised(A: Array, B: Array, dt: float, stride: int) -> tuple[Array, Array]:

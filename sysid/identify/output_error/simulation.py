@@ -5,7 +5,7 @@ given by name: the model's, its log's from `log_parameters`, and its own from `n
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from sysid.aircraft.servo import SERVO_PARAMETERS, servo_of
 from sysid.aircraft.terms import COEFFICIENTS, FACTORS
 from sysid.common.arrays import Array
-from sysid.common.signals import ACCELERATIONS
+from sysid.common.signals import ACCELERATIONS, SURFACES
 from sysid.identify.data.windows import MEASURED, Window, channels
 from sysid.identify.estimate import AIRSPEED_SCALE
 from sysid.identify.output_error.settings import SETTINGS
@@ -21,7 +21,7 @@ from sysid.identify.parameters import Parameter
 from sysid.physics.actuators import positions
 from sysid.physics.integration import integrate
 from sysid.physics.plant import Plant, with_derivatives
-from sysid.physics.vectors import Input, Output, State
+from sysid.physics.vectors import Input, Output, State, columns
 
 OFFSETS = {f"{coefficient}_offset": Input[coefficient] for coefficient in COEFFICIENTS}
 # What the sensors respond to. Off the centre of gravity, an accelerometer feels the angular accelerations too.
@@ -38,12 +38,15 @@ def log_parameters(log: int, skew: float = 0.0, command_skew: bool = False, vane
     late because of a filter is later still at high frequencies: that is its dispersion.
     """
     return [
-        Parameter("command_skew", 0.0, 0.0, 0.01, -0.1, 0.1, command_skew, log),
+        Parameter("command_skew", 0.0, 0.0, 0.01, -0.05, 0.05, command_skew, log),
         Parameter("accelerometer_skew", skew, skew, 0.002 + 0.5 * abs(skew), -0.05, 0.05, True, log),
         Parameter("accelerometer_dispersion", 0.0, 0.0, 0.1 + 60 * abs(skew), -6.0, 6.0, True, log),
         Parameter("vane_skew", 0.0, 0.0, 0.03, -0.05, 0.05, vanes, log),
         AIRSPEED_SCALE._replace(log=log),
     ]
+
+
+SENSOR_ERRORS = {row.name for row in log_parameters(0)} - {"command_skew"}
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,13 @@ class Response:
 
 
 def simulate_window(window: Window, airframe: Plant, values: Mapping[str, float]) -> Response:
-    plant = with_derivatives(airframe, {name: value for name, value in values.items() if name in FACTORS})
+    plant = with_derivatives(
+        airframe._replace(body=window.body), {name: value for name, value in values.items() if name in FACTORS}
+    )
     steps = math.ceil(window.dt / SETTINGS.longest_step)
-    shares = (np.arange(2 * steps) / (2 * steps))[:, None]
-    between = window.inputs[:-1, None] + np.diff(window.inputs, axis=0)[:, None] * shares
-    inputs = np.vstack([between.reshape(-1, between.shape[2]), window.inputs[-1]])
+    inputs = _refined(window.inputs, 2 * steps)
     inputs[:, list(OFFSETS.values())] = [values[name] for name in OFFSETS]
-    for surface, history in deflections(window, values, 2 * steps, window.commands).items():
+    for surface, history in deflections(window, values, 2 * steps, window.commands or SURFACES).items():
         inputs[:, Input[surface]] = history
     start = np.array([values.get(state.name, 0.0) for state in State])
     states, outputs = integrate(plant, start, inputs, window.dt / steps)
@@ -79,8 +82,13 @@ def simulate_window(window: Window, airframe: Plant, values: Mapping[str, float]
     return Response(values, plant, 2 * steps, inputs, outputs, states, felt, sense(window, felt, values))
 
 
-def deflections(window: Window, values: Mapping[str, float], stride: int, surfaces: Iterable[str]) -> dict[str, Array]:
-    """Where these commanded surfaces stand, `stride` times a sample."""
+def deflections(
+    window: Window, values: Mapping[str, float], stride: int, surfaces: Collection[str]
+) -> dict[str, Array]:
+    """Where these surfaces stand, `stride` times a sample."""
+    if not window.commands:
+        late = _delayed(window.inputs[:, columns(Input, surfaces)], values["command_skew"] / window.dt)
+        return dict(zip(surfaces, _refined(late, stride).T, strict=True))
     # A shorter lag would fall between the integrator's times, so the delay gives up what it lacks.
     lacking, commands = max(SERVO_PARAMETERS["lag"].lower - values["lag"], 0.0), {}
     for surface in surfaces:
@@ -116,6 +124,11 @@ def residuals(window: Window, response: Response) -> Array:
     difference = compared(window.measured - response.sensed)
     difference[np.arange(len(difference))[:, None] % window.stride > 0] = np.nan
     return difference
+
+
+def _refined(values: Array, stride: int) -> Array:
+    between = values[:-1, None] + np.diff(values, axis=0)[:, None] * (np.arange(stride) / stride)[:, None]
+    return np.vstack([between.reshape(-1, values.shape[1]), values[-1]])
 
 
 def _delayed(values: Array, samples: float, dispersion: float = 0.0) -> Array:

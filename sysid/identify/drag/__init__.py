@@ -1,0 +1,1 @@
+"""Drag and thrust, from the forces over whole flights."""
