@@ -32,10 +32,11 @@ def originals():
         build.packet(151, build.UNIX + 11, "TBHddfT", "x8", 4, 0, 0, 0, 0, ""),
     ]
     outputs = {"PWM_MAIN_FUNC1": 201, "PWM_MAIN_FUNC5": 101, "PWM_MAIN_REV": 1}
-    t = np.arange(10, 11, 0.04)
+    t, exported = np.arange(10, 11, 0.04), build.mission_planner(onboard)
     return {
         "dataflash": onboard.records,
         "text": [f"{line}\r\n".encode() for line in onboard.lines],
+        "mat": [exported[at : at + 64] for at in range(0, len(exported), 64)],
         "lsf": build.lsf(end=11) + texts * 5,
         "tlog": build.tlog(end=11) + build.tlog(11, 12, version=1),
         "ulog": build.ulog(

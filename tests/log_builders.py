@@ -353,3 +353,31 @@ def assert_is_the_flight(flight, clock=0.0, controls=("elevator", "aileron", "th
 
 def codes(flight):
     return [notice.code for notice in flight.warnings]
+
+
+def mission_planner(log, split=False, **options):
+    """A `DataFlash` as Mission Planner exports it to MATLAB; with `split`, a matrix for each instance of the IMU."""
+    import io
+
+    from scipy.io import savemat
+
+    def cells(items, columns=1):
+        return np.fromiter(items, object).reshape(-1, columns)
+
+    def number(cell):
+        return float(cell) if cell.lstrip("-")[:1].isdigit() else 0.0
+
+    labels, rows, parameters, texts = {}, {}, {}, []
+    for line, (name, *values) in enumerate(([cell.strip() for cell in text.split(",")] for text in log.lines), 1):
+        if name == "FMT":
+            labels[f"{values[2]}_label"] = cells(["LineNo", *values[4:-1], values[-1] + "\r\n"])
+        elif name == "PARM":
+            parameters[values[1]] = float(values[2])
+        else:
+            texts += [cells([name, float(values[0]), values[1]])] if name == "MSG" else []
+            name = f"IMU_{values[1]}" if split and name == "IMU" else name
+            rows.setdefault(name, []).append([line, *map(number, values)])
+    labels.pop("PARM_label")
+    whole = labels | {name: np.array(table) for name, table in rows.items()} | {"MSG1": cells(texts).T}
+    savemat(file := io.BytesIO(), whole | {"PARM": cells(sum(parameters.items(), ()), 2)}, **options)
+    return file.getvalue()

@@ -15,6 +15,7 @@ _DUNE_FOLDER = re.compile(r"\d{6}(_.*)?")
 _LOG_SUFFIXES = {".bin", ".tlog", ".lsf", ".ulg"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm"}
 _THERMAL_RUN = re.compile(r"\bT[_ ](ambient|recovery)\b", re.IGNORECASE)
+_COPY = re.compile(r"(.+?)(\.gz|-\d+\.mat)", re.IGNORECASE)
 _RESULTS = re.compile(r"\.(icing|truth)\.csv(\.gz)?$", re.IGNORECASE)
 
 
@@ -59,7 +60,13 @@ def _logs_in(folder: Path, depth: int, seen: set[Path]) -> list[Path]:
         log.parent == folder and _DUNE_FOLDER.fullmatch(log.name) and log.is_dir() for log in found
     ):
         return [folder]
-    return [log for log in found if log.suffix.lower() != ".gz" or log.with_suffix("") not in found]
+    return [log for log in found if _original(log) not in found]
+
+
+def _original(log: Path) -> Path | None:
+    """The log that this is a copy of, by its name: packed, or exported by Mission Planner."""
+    copy = _COPY.fullmatch(log.name)
+    return log.with_name(copy[1]) if copy else None
 
 
 def _is_log(file: Path) -> bool:
@@ -69,6 +76,9 @@ def _is_log(file: Path) -> bool:
         return True
     head = peek(file, HEAD)
     found = recognise(head)
+    if found == "mat":
+        # Other MATLAB files, such as an exported model, may lie beside the logs.
+        return b"_label" in head
     if found != "table":
         return found is not None
     if suffix not in _TABLE_SUFFIXES or _RESULTS.search(file.name):

@@ -11,6 +11,7 @@ from sysid.common.problems import InputError
 from sysid.common.wording import listed
 from sysid.formats.content import Content, open_content
 from sysid.formats.dataflash.binary import read_dataflash
+from sysid.formats.dataflash.mission_planner import read_mission_planner
 from sysid.formats.dataflash.text import read_dataflash_text
 from sysid.formats.detection import format_of
 from sysid.formats.lsf import read_lsf
@@ -56,6 +57,8 @@ def recording_of(name: str, contents: Sequence[Content], aircraft: Aircraft | No
                 return dataflash.dataflash_recording(name, read_dataflash(content, dataflash.WANTED), layout)
             case "dataflash-text":
                 return dataflash.dataflash_recording(name, read_dataflash_text(content, dataflash.WANTED), layout)
+            case "mat":
+                return dataflash.dataflash_recording(name, read_mission_planner(content, dataflash.WANTED), layout)
             case "tlog":
                 return tlog_recording(name, read_tlog(content), layout)
             case "ulog":
