@@ -44,7 +44,7 @@ _LOGGED_INPUTS = [name for name in Input.__members__ if name in names.UNITS and 
 _OPTIONAL = columns(Input, (name for name in _LOGGED_INPUTS if name in names.AUXILIARY))
 _NEEDED = ("t", *names.LONGITUDINAL_SIGNALS)
 _ZERO_IF_ABSENT = (*names.LATERAL_SIGNALS, *_LOGGED_INPUTS, "psi")
-_USED = dict.fromkeys((*_NEEDED, *_ZERO_IF_ABSENT, *NAVIGATION, *FLOW, "pitot", "airborne", "usable"))
+USED = dict.fromkeys((*_NEEDED, *_ZERO_IF_ABSENT, *NAVIGATION, *FLOW, "pitot", "airborne", "usable"))
 _SETTLED_AFTER_LAGS, _STEPS_AT_ONCE = 25, 4000
 
 
@@ -90,14 +90,15 @@ class Averager:
 
     def extend(self, samples: Mapping[str, Array]) -> np.ndarray:
         """The steps that these samples complete."""
-        used = self._kept or [name for name in _USED if name in samples]
+        used = [name for name in USED if name in samples or name in self._kept]
         size, portion = len(samples["t"]), _STEPS_AT_ONCE * self._count
         whole = {name: samples[name] if name in samples else np.full(size, np.nan) for name in used}
         parts = [self._take({n: s[k : k + portion] for n, s in whole.items()}) for k in range(0, size, portion)]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, STEP), *parts])
 
     def _take(self, samples: Mapping[str, Array]) -> np.ndarray:
-        held = {name: np.concatenate([self._kept.get(name, ()), signal]) for name, signal in samples.items()}
+        unknown = np.full(len(self._kept.get("t", ())), np.nan)
+        held = {name: np.concatenate([self._kept.get(name, unknown), signal]) for name, signal in samples.items()}
         complete = (len(held["t"]) - 1 - self._next) // self._count
         index = self._next + self._count * np.arange(complete)[:, None] + np.arange(self._count + 1)
         self._next += complete * self._count

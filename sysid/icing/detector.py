@@ -8,13 +8,14 @@ import numpy as np
 
 from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
-from sysid.common.problems import InputError, check_choice
+from sysid.common.problems import InputError, Notice, check_choice
 from sysid.filtering.air_filter import new_workspace
 from sysid.filtering.states import FilterState
-from sysid.filtering.steps import Averager, missing_signals
+from sysid.filtering.steps import Averager
 from sysid.flight.flight import DEFAULT_RATE
 from sysid.icing.alarm import Alarm, IcingEvent
 from sysid.icing.bank import new_bank
+from sysid.icing.feed import Feed
 from sysid.icing.models import icing_system
 from sysid.icing.settings import DETECTOR
 from sysid.icing.super_twisting import SuperTwisting
@@ -87,7 +88,12 @@ class IcingDetector:
             self._system.prior.walk[FilterState.severity] = DETECTOR.unaided_walk
         self._observer = SuperTwisting(self._averager.duration) if method == "super-twisting" else None
         self._alarm = Alarm(threshold, self._averager.duration)
-        self._checked = False
+        self._feed = Feed(clean, rate)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What has been wrong with the samples so far: `signal-missing` or `wrong-rate`."""
+        return tuple(self._feed.warnings.values())
 
     def update(self, sample: Mapping[str, float]) -> IcingEstimate | None:
         """Take one sample, named like a row of `Flight.to_frame()`. Returns an estimate ten times a second."""
@@ -98,9 +104,7 @@ class IcingDetector:
 
     def extend(self, samples: Mapping[str, Array]) -> tuple[dict[str, Array], tuple[IcingEvent, ...]]:
         """Take any number of samples. Returns the columns of the rows that they complete, and the events in those."""
-        if not self._checked and (missing := missing_signals(samples)):
-            raise InputError(f"The samples lack {', '.join(missing)}, without which ice cannot be found.")
-        self._checked = True
+        self._feed.check(samples)
         steps, duration = self._averager.extend(samples), self._averager.duration
         results, weights = np.full(len(steps), np.nan, RESULT), np.full((len(steps), self._bank.levels.size), np.nan)
         if len(steps):

@@ -12,6 +12,9 @@ class DetectorSettings(NamedTuple):
 
     settling: float = 5.0  # s for which the filters run before anything is reported
     longest_gap: float = 60.0  # s; after a longer gap the filters start again
+    longest_silence: float = 2.0  # s for which a signal may be missing without a warning
+    rate_block: int = 40  # samples over which their rate is measured
+    rate_tolerance: float = 0.06  # of the stated rate
     unseen_walk: float = 0.015  # severity per √s while no filter sees it, as in a gap or with flaps out
     unaided_walk: float = 0.025  # severity per √s, to follow a shedding with neither a bank nor a fading factor
     gust_inflation: float = 6.0  # times the variance of the gusts' pseudo-measurement

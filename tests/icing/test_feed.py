@@ -1,0 +1,66 @@
+"""The detector is never quiet about what is wrong with its samples."""
+
+import numpy as np
+import pytest
+from airframes import cruise_flight, flawed, wing
+from fit_checks import codes
+
+from sysid.common.problems import InputError
+from sysid.filtering.steps import samples_of
+from sysid.icing.detector import IcingDetector
+
+FRAME = wing()
+
+
+@pytest.fixture(scope="module")
+def samples():
+    return samples_of(cruise_flight(FRAME, "20:0,30:1", duration=50.0).flight)
+
+
+def part(samples, rows, without=()):
+    return {name: signal[rows] for name, signal in samples.items() if name not in without}
+
+
+def test_sound_samples_give_no_warning_even_with_a_gap_and_a_coarse_clock(samples):
+    detector = IcingDetector(FRAME.clean, FRAME.iced)
+    detector.extend(part(samples | {"t": samples["t"].round(2)}, np.r_[0:500, 620:2000]))
+    assert not detector.warnings
+
+
+def test_a_first_sample_without_the_throttle_is_refused(samples):
+    with pytest.raises(InputError, match="lack throttle"):
+        IcingDetector(FRAME.clean).extend(part(samples, slice(1), ["throttle"]))
+
+
+@pytest.mark.parametrize(("late", "expected"), [(1, set()), (200, {"signal-missing"})])
+def test_a_signal_that_comes_late_is_used(samples, late, expected):
+    detector = IcingDetector(FRAME.clean, FRAME.iced)
+    detector.extend(part(samples, slice(late), ["pitot"]))
+    found = detector.extend(part(samples, slice(late, None)))[0]["severity_std"][-1]
+    with_it, without = (
+        IcingDetector(FRAME.clean, FRAME.iced).extend(part(samples, slice(None), absent))[0]["severity_std"][-1]
+        for absent in ([], ["pitot"])
+    )
+    assert abs(found - with_it) < 0.3 * abs(found - without) and codes(detector) == expected
+
+
+@pytest.mark.parametrize("name", ["throttle", "pitot", "ax"])
+def test_a_signal_that_stops_is_named(samples, name):
+    detector = IcingDetector(FRAME.clean, FRAME.iced)
+    detector.extend(part(samples, slice(600)))
+    rows = [detector.extend(part(samples, slice(k, k + 20), [name]))[0] for k in range(600, 2000, 20)]
+    (warning,) = detector.warnings
+    assert f"By 17.0 s there had been no {name}" in warning.message and rows[-1]["iced"][-1] != 0
+
+
+@pytest.mark.parametrize("rate", [10, 36, 50])
+def test_another_rate_is_named(samples, rate):
+    detector = IcingDetector(FRAME.clean, rate=rate)
+    detector.extend(part(samples, slice(100)))
+    assert codes(detector) == {"wrong-rate"} and "at 40 Hz" in detector.warnings[0].message
+
+
+def test_volts_that_the_model_reads_are_missed(samples):
+    detector = IcingDetector(flawed().clean)
+    detector.extend(part(samples, slice(100)))
+    assert ["no voltage" in warning.message for warning in detector.warnings] == [True]
