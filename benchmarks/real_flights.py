@@ -17,6 +17,7 @@ CASES = {
     "UAV-ART": ("real-flights/uav-art", "train", "aircraft.toml", "validate"),
     "Thor, first half": ("real-flights/thor", "first.csv.gz", "aircraft.toml", None),
     "Thor, second half": ("real-flights/thor", "second.csv.gz", "aircraft.toml", None),
+    "GustAV": ("real-flights/gustav", "2016-10-30_Flight1.mat", "aircraft.toml", None),
     "motor glider": ("autopilot-logs", "plane-4.3.7-real-pitot.BIN", "plane-4.3.7-real-pitot.toml", None),
 }
 
