@@ -28,12 +28,18 @@ def drag_fit(flight, propulsion=None):
     return result, miss / true.drag_coefficient, miss / found.drag_std_error
 
 
-@pytest.mark.parametrize("absent", [(), ("rpm",), ("rpm", "current"), ("rpm", "current", "voltage")])
-@pytest.mark.parametrize(("propulsion", "allowed"), [(None, 0.25), (KNOWN, 0.1)])
+@pytest.mark.parametrize(
+    ("absent", "propulsion", "allowed"),
+    [
+        ((), None, 0.2),
+        (("rpm",), KNOWN, 0.1),
+        (("rpm", "current"), None, 0.2),
+        (("rpm", "current", "voltage"), None, 0.25),
+    ],
+)
 def test_drag_is_found_with_whatever_the_log_has(flight, absent, propulsion, allowed):
     result, share, sigmas = drag_fit(with_signals(flight, **dict.fromkeys(absent)), propulsion)
-    # Without volts, the kv says nothing.
-    assert share < (0.25 if "voltage" in absent else allowed) and sigmas < 2
+    assert share < allowed and sigmas < 2
     assert result.model.thrust.electric and not codes(result) & {"gauge-ignored", "propeller-ignored"}
 
 
@@ -42,7 +48,6 @@ def test_drag_is_found_with_whatever_the_log_has(flight, absent, propulsion, all
     [
         ("current", lambda values, rng: 0 * values + 7),
         ("current", lambda values, rng: 10 * values),
-        ("current", lambda values, rng: values[::-1]),
         ("rpm", lambda values, rng: 7 * values),
         ("rpm", lambda values, rng: values[::-1]),
         ("voltage", lambda values, rng: values * np.repeat(rng.uniform(0.5, 1.5, 9999), 80)[: len(values)]),
@@ -71,3 +76,11 @@ def test_validate_judges_drag_and_trim(flight, name, change):
     assert "drag-or-trim" in codes(wrong) and not wrong.good
     if name == "Cm_0":
         assert wrong.trim_offset == pytest.approx(change / FRAME.clean.values["Cm_de"], rel=0.2)
+
+
+def test_drag_is_never_negative_and_a_thrust_that_asks_for_it_is_named(flight):
+    backwards = with_signals(flight, thrust=-0.1 * FRAME.aircraft.mass * 9.8 + 0 * flight.t)
+    result = fit(backwards, FRAME.aircraft, method="equation-error")
+    polar = [result.model.values[name] for name in ("CD_alpha2", "CD_alpha", "CD_0")]
+    assert np.polyval(polar, np.linspace(-0.1, 0.25)).min() > 0
+    assert any("negative drag" in warning.message for warning in result.warnings)

@@ -63,6 +63,12 @@ def assumptions(task: Task, estimate: Estimate, drive: DriveFit, names: Sequence
     if task.aircraft.propulsion and (fault := task.aircraft.propulsion.fault):
         yield Notice("propeller-ignored", f"The propeller's curves were left out. {fault}")
     yield from drive.warnings
+    if drive.flown_drag < 0 and "CD_0" in names:
+        yield Notice(
+            "implausible-size",
+            "The flights ask for a negative drag, which no aircraft has, so do not rely on the CD derivatives. "
+            "Check [propulsion] or the thrust column, and the sign of ax.",
+        )
     if task.aircraft.propulsion is None and not all(log.has_thrust for log in task.logs) and "CD_0" in names:
         yield Notice("no-thrust-model", _thrust_origin(drive))
     if blind := [log.flight.name for log in task.logs if not log.has_pitot]:

@@ -40,7 +40,8 @@ class DriveFit:
     """A `kind` of drive, and what a fit of it found. It is `electric`, a `curve`, or `given` as `thrust`.
 
     An electric one keeps to what is `known` of it, `reads` some logged signals, and is fitted to those of the `gauges`
-    `current` and `rpm`. `variance` is that of the residuals in CD. `warnings` name what was left out.
+    `current` and `rpm`. `flown_drag` is the median CD that its thrust leaves, and `variance` that of the residuals
+    in CD. `warnings` name what was left out.
     """
 
     kind: str
@@ -52,6 +53,7 @@ class DriveFit:
     numbers: Mapping[str, float] = field(default_factory=dict)
     variance: float = math.inf
     warnings: tuple[Notice, ...] = ()
+    flown_drag: float = math.nan
 
     @property
     def lag(self) -> float | None:
@@ -134,7 +136,9 @@ class DragProblem:
             self._x, self._J = found.x, found.jac
         numbers, force = self._numbers(self._x), self._errors(self._x)[0]
         variance = float(np.mean(huber_weights(force) * force**2))
-        return replace(self._fit, numbers=numbers, thrust=self._stored(numbers), variance=variance)
+        return replace(
+            self._fit, numbers=numbers, thrust=self._stored(numbers), variance=variance, flown_drag=self._flown_drag
+        )
 
     def windmills(self) -> bool:
         """Whether the thrust is negative for long enough to show if the propeller folds."""
@@ -223,6 +227,7 @@ class DragProblem:
         numbers, flights = self._numbers(self._x), self._flights
         lag = {"throttle_lag": lag} if (lag := _lag(numbers)) else {}
         outputs = flights.observed({**values, **lag}, self._thrust(numbers))
+        self._flown_drag = float(np.median(outputs[:, Output.CD]))
         self._airspeed, rho = outputs[:, Output.airspeed], flights.inputs[:, Input.rho]
         profile = max(self._least_drag(np.array([numbers[name] for name in self.drag])), SETTINGS.skin_friction)
         reynolds = profile * np.log(rho * flights.airspeed / (self._cruise.rho * self._cruise.airspeed))
