@@ -174,6 +174,13 @@ def _warnings(flight: Flight, clean: Model, events: Sequence[IcingEvent]) -> Ite
     has_pitot = clean.aircraft.air_data.pitot and ("pitot" in flight or "vn" not in flight)
     if not has_pitot and all(warning.code != "no-pitot" for warning in flight.warnings):
         yield Notice("no-pitot", "Airspeed comes from turns and trim alone, so ice is seen later. A pitot mends that.")
+    motors = clean.thrust.electric if clean.thrust else None
+    if motors and not any(name in flight for name in motors.reads):
+        yield Notice(
+            "no-battery",
+            "The thrust comes from the throttle alone, so a battery that runs down may be taken for ice. Log its "
+            "voltage, in this flight and in those of the fit.",
+        )
     if (unjudged := flight.dt * np.sum(flight.airborne & ~flight.usable)) > _UNJUDGED:
         yield Notice(
             "not-judged",

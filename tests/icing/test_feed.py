@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from airframes import cruise_flight, flawed, wing
-from fit_checks import codes
+from fit_checks import codes, with_signals
 
 from sysid.common.problems import InputError
 from sysid.filtering.steps import samples_of
+from sysid.icing.detection import detect_icing
 from sysid.icing.detector import IcingDetector
 
 FRAME = wing()
@@ -64,3 +65,11 @@ def test_volts_that_the_model_reads_are_missed(samples):
     detector = IcingDetector(flawed().clean)
     detector.extend(part(samples, slice(100)))
     assert ["no voltage" in warning.message for warning in detector.warnings] == [True]
+
+
+def test_a_falling_battery_is_no_ice_with_its_volts_and_is_warned_of_without():
+    frame = flawed()
+    flight = cruise_flight(frame, duration=100.0, battery_fall=0.2).flight
+    result = detect_icing(flight, frame.clean)
+    assert not codes(result) and np.nanmax(result["iced"]) == 0
+    assert "no-battery" in codes(detect_icing(with_signals(flight, voltage=None), frame.clean))
