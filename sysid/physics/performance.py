@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid.aircraft.model import Model, density_of
-from sysid.aircraft.terms import FACTORS, VARIABLES, by_coefficient
+from sysid.aircraft.terms import VARIABLES, by_coefficient
 from sysid.common.problems import InputError
 from sysid.physics.aerodynamics import regressors
 from sysid.physics.propulsion import run
@@ -58,14 +58,11 @@ def performance(model: Model, airspeed: float | None = None, rho: float | None =
         if coefficient == "CD":
             at_trim = regressors(outputs[None], names)[0]
             drag_error = math.sqrt(max(at_trim @ covariance @ at_trim, 0.0))
-        for variable in (variable for variable in _SLOPED if any(variable in FACTORS[name] for name in names)):
-            nudge = 1e-5 * np.eye(len(outputs))[Output[VARIABLES[variable]]]
-            along = np.subtract(*regressors(np.array([outputs + nudge, outputs - nudge]), names)) / 2e-5
-            if f"{coefficient}_{variable}" in names:
-                slopes[f"{coefficient}_{variable}"] = (
-                    float(along @ values),
-                    math.sqrt(max(along @ covariance @ along, 0.0)),
-                )
+        for variable in _SLOPED:
+            if (name := f"{coefficient}_{variable}") in names:
+                nudge = 1e-5 * np.eye(len(outputs))[Output[VARIABLES[variable]]]
+                along = np.subtract(*regressors(np.array([outputs + nudge, outputs - nudge]), names)) / 2e-5
+                slopes[name] = float(along @ values), math.sqrt(max(along @ covariance @ along, 0.0))
     margin = -slopes["Cm_alpha"][0] / slopes["CL_alpha"][0] if {"Cm_alpha", "CL_alpha"} <= slopes.keys() else math.nan
 
     flown = model.conditions.airspeed[::2] if model.conditions else None

@@ -85,6 +85,11 @@ def drive_of(aircraft: Aircraft, fitted: ThrustCurve | None = None) -> Drive:
     return Drive(momentum, (0.0, gain * k, -gain), (gain * k * k, -2 * gain * k, gain))
 
 
+def on_battery(drive: Drive) -> Drive:
+    """The drive with its motors on `Input.voltage`, whether or not it was fitted with a logged voltage."""
+    return drive._replace(motors=drive.motors._replace(reads_voltage=True))
+
+
 def _motors(drive: ElectricDrive) -> Motors:
     """A propeller that the motor does not drive turns where its torque is zero."""
     J = np.arange(1, 600, dtype=float) * 0.005

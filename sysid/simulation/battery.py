@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from sysid.common.compiling import compiled
-from sysid.physics.propulsion import Drive, run
+from sysid.physics.propulsion import run
 from sysid.physics.trim import Trim
 
 # A lithium battery loses about a fifth of its voltage between full and empty.
@@ -32,11 +32,6 @@ def battery_for(level: Trim, fall: float, duration: float) -> Battery:
     )
     resistance = _SAG * voltage / most if most > 0 else 0.0
     return Battery(voltage + resistance * trimmed, fall * voltage / duration, resistance)
-
-
-def on_battery(drive: Drive) -> Drive:
-    """The drive with its motors on `Input.voltage`, whether or not it was fitted with a logged voltage."""
-    return drive._replace(motors=drive.motors._replace(reads_voltage=True))
 
 
 @compiled

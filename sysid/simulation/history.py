@@ -14,12 +14,12 @@ from sysid.common.signals import CONTROLS, RATES
 from sysid.flight.flight import Mark, Steps
 from sysid.physics.actuators import actuators_of, at_rest
 from sysid.physics.plant import change_by_ice, with_derivatives
-from sysid.physics.propulsion import Drive, run_rows
+from sysid.physics.propulsion import Drive, on_battery, run_rows
 from sysid.physics.response import driven_inputs, longest_step
 from sysid.physics.trim import LARGEST_ALPHA, Trim, surfaces_of
 from sysid.physics.vectors import INPUTS, Input, columns
 from sysid.simulation.autopilot import ABORT_ATTITUDE, Autopilot, no_autopilot
-from sysid.simulation.battery import Battery, battery_for, on_battery
+from sysid.simulation.battery import Battery, battery_for
 from sysid.simulation.ice import Icing
 from sysid.simulation.inputs import Inputs
 from sysid.simulation.route import Route

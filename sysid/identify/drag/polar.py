@@ -31,7 +31,7 @@ from sysid.identify.drag.whole_flights import WholeFlights, misfit
 from sysid.identify.estimate import AIRSPEED_SCALE, Estimate
 from sysid.identify.gaussian import correlation_time, huber_weights
 from sysid.physics.aerodynamics import regressors
-from sysid.physics.propulsion import drive_of, run_rows
+from sysid.physics.propulsion import drive_of, on_battery, run_rows
 from sysid.physics.vectors import OUTPUTS, Input, Output
 
 
@@ -142,9 +142,7 @@ class DragProblem:
 
     def windmills(self) -> bool:
         """Whether the thrust is negative for long enough to show if the propeller folds."""
-        return bool(
-            self._fit.kind == "electric" and np.mean(self._running(self._numbers(self._x))["thrust"] < 0) > 0.01
-        )
+        return bool(np.mean(self._running(self._numbers(self._x))["thrust"] < 0) > 0.01)
 
     def expected(self, name: str) -> tuple[Array, float]:
         """Rows of a field of `Running`, and the standard deviation of their mean's logarithm."""
@@ -212,7 +210,7 @@ class DragProblem:
             # Without volts in the log, the battery still runs down.
             inputs = inputs.copy()
             inputs[:, Input.voltage] = drive.motors.voltage * np.exp(-numbers["battery_fall"] * self._flights.discharge)
-            drive = drive._replace(motors=drive.motors._replace(reads_voltage=True))
+            drive = on_battery(drive)
         running = own = run_rows(drive, inputs, self._airspeed)
         if drive.motors.reads_rpm:
             own = run_rows(drive._replace(motors=drive.motors._replace(reads_rpm=False)), inputs, self._airspeed)
