@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sysid.common.files import protect_inputs
-from sysid.common.problems import InputError
 
 from . import fleet, terminal
 from .common import (
@@ -29,7 +28,7 @@ _SUFFIX = ".icing.csv"
 
 @click.command()
 @click.argument("logs", nargs=-1, required=True, type=PATH, metavar="LOG...")
-@click.option("--clean", "clean_file", type=PATH, help="The clean model. Default: clean.json.")
+@click.option("--clean", "clean_file", type=PATH, help="The clean model. Default: clean.json, if there.")
 @click.option("--iced", "iced_file", type=PATH, help="The iced model. Default without --clean: iced.json, if there.")
 @aircraft_option
 @click.option(
@@ -37,9 +36,9 @@ _SUFFIX = ".icing.csv"
     type=click.Choice(["mmae", "ukf", "stukf", "super-twisting"]),
     default="mmae",
     show_default=True,
-    help="The bank of filters, an unscented one, a strong-tracking one, or the sliding-mode observer.",
+    help="The bank of hypotheses, an unscented filter, a strong-tracking one, or the sliding-mode observer.",
 )
-@click.option("--levels", type=click.IntRange(2, 21), default=5, show_default=True, help="Filters in the bank.")
+@click.option("--levels", type=click.IntRange(2, 21), default=5, show_default=True, help="Ice levels in the bank.")
 @click.option(
     "--threshold",
     type=click.FloatRange(0, 3, min_open=True),
@@ -63,27 +62,33 @@ def command(
     workers: "Workers",
     **options: Any,
 ) -> None:
-    """Find airframe ice and pitot faults in recorded flights: severity over time, and a list of events.
+    """Find ice on the airframe or the propeller, and pitot faults, in recorded flights.
 
-    Without an iced model it reports the added drag. It has been tested on simulated ice only, and is no certified
-    warning system. Several logs give a table each in a folder; repeat the command to resume.
+    Without an iced model it reports the added drag. With no model at all it needs only the aircraft file, and takes
+    the first two minutes as clean. It has been tested on simulated ice only, and is no certified warning system.
+    Several logs give a table each in a folder; repeat the command to resume.
 
     \b
     Example:
       sysid detect-icing logs/encounter.BIN.gz
       sysid detect-icing logs/encounter.BIN.gz --clean clean.json -o drag.csv
     """
+    from sysid.aircraft.aircraft import find_aircraft_file
     from sysid.sources.finding import find_logs
 
     found = [log for path in logs for log in find_logs(path)]
-    if clean_file is None:
+    options["aircraft"] = open_aircraft(aircraft_file)
+    if clean_file is None and Path("clean.json").exists():
         clean_file = Path("clean.json")
-        if not clean_file.exists():
-            raise InputError.about(clean_file, "there is none here. Make it with 'sysid fit', or use --clean.")
         if iced_file is None and Path("iced.json").exists():
             iced_file = Path("iced.json")
-    options["clean"], options["iced"] = open_model(clean_file), open_model(iced_file) if iced_file else None
-    options["aircraft"] = open_aircraft(aircraft_file)
+    if clean_file:
+        options["clean"] = open_model(clean_file)
+    elif iced_file:
+        raise click.UsageError("--iced needs the clean model: give it with --clean, or make it with 'sysid fit'.")
+    else:
+        options["clean"] = options["aircraft"] or open_aircraft(aircraft_file := find_aircraft_file(found[0]))
+    options["iced"] = open_model(iced_file) if iced_file else None
 
     if (file := fleet.single_output(logs, found, output, _SUFFIX)) is None:
         _detect_fleet(found, output or Path("icing"), workers, as_json, no_report, options)
@@ -128,7 +133,7 @@ def _detect_fleet(
     if as_json:
         terminal.print_json({"logs": as_dicts(outcomes, dict)})
     else:
-        fleet.summarise(outcomes, ICING_HEADER, icing_cells, numeric=range(5))
+        fleet.summarise(outcomes, ICING_HEADER, icing_cells, numeric=range(6))
     fleet.finish(outcomes)
 
 

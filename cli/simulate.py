@@ -34,6 +34,8 @@ def _turbulence(_context: click.Context, _option: click.Parameter, text: str) ->
 @click.option("--duration", type=float, help="Seconds. Default: that of the inputs, the plan or the icing, else 300.")
 @click.option("--iced", "iced_file", type=PATH, help="The model at ice severity 1.")
 @click.option("--icing", help="mild, severe, ramp, shedding, one severity, or TIME:SEVERITY,... Default: 1.")
+@click.option("--left-icing", help="The same for the left wing alone; --icing is then the right wing's.")
+@click.option("--propeller-icing", help="The same for the propeller: 1 is 25 % less thrust and 30 % more torque.")
 @click.option("--wind", type=click.FloatRange(0, 99), default=0.0, help="Steady wind in m/s. Default: calm.")
 @click.option("--wind-from", type=click.FloatRange(0, 360), default=270.0, help="Its direction in degrees (270).")
 @click.option("--turbulence", default="none", callback=_turbulence, help="light, moderate, severe, or RMS m/s.")
@@ -53,6 +55,8 @@ def command(
     duration: float | None,
     iced_file: Path | None,
     icing: str | None,
+    left_icing: str | None,
+    propeller_icing: str | None,
     wind: float,
     wind_from: float,
     turbulence: float,
@@ -76,8 +80,9 @@ def command(
         raise click.UsageError("Give --inputs or --plan, not both.")
     if (closed_loop or ignore_limits) and not plan_file:
         raise click.UsageError("--closed-loop and --ignore-limits need a --plan.")
-    if icing is not None and not iced_file:
-        raise click.UsageError("--icing needs the iced model: give it with --iced.")
+    if (icing, left_icing) != (None, None) and not iced_file:
+        option = "--left-icing" if icing is None else "--icing"
+        raise click.UsageError(f"{option} needs the iced model: give it with --iced.")
     from sysid.flight.storage.storing import check_flight_name, save_flight
     from sysid.simulation.flying import simulate
     from sysid.simulation.sensors import Sensors
@@ -86,7 +91,7 @@ def command(
     if plan_file and (plan_file / "plan.toml").is_file():
         plan_file /= "plan.toml"
     noisy, truth_file = not inputs_file if noise is None else noise, output.with_suffix(".truth.csv")
-    with_truth = noisy or iced_file or wind or turbulence
+    with_truth = noisy or iced_file or propeller_icing or wind or turbulence
     for path in (output, truth_file) if with_truth else (output,):
         protect_inputs(path, [model_file, inputs_file, plan_file, iced_file])
     model, iced = open_model(model_file), open_model(iced_file) if iced_file else None
@@ -106,6 +111,8 @@ def command(
             turbulence=turbulence,
             iced=iced,
             icing=icing,
+            left_icing=left_icing,
+            propeller_icing=propeller_icing,
             battery_fall=battery_fall,
             sensors=Sensors() if noisy else Sensors.perfect(),
             rate=rate,

@@ -51,11 +51,21 @@ class Covariance(Schema):
         return self
 
 
+class OperatingPoint(Schema):
+    """`throttle` is that which would do the same on the drive's own voltage, and `lift` is CL."""
+
+    airspeed: Positive
+    throttle: Number
+    air_density: Positive
+    lift: Number
+
+
 class Conditions(Schema):
     """Where the model was fitted: true airspeed as (low, median, high), α as (low, high), the air and the pitot.
 
     `pitot_scale` times the pitot's reading is the airspeed; `airspeed_error` is the relative standard error of that.
     `coefficient_scatter` is the RMS error, on the fitted flights, of the model's coefficients averaged over a second.
+    Each of the `operating_points` stands for an equal share of the flights that gave the drag and the thrust.
     """
 
     airspeed: tuple[Positive, Positive, Positive]
@@ -64,6 +74,7 @@ class Conditions(Schema):
     pitot_scale: Positive | None = None
     airspeed_error: NonNegative = 0.0
     coefficient_scatter: dict[str, NonNegative] = Field(default_factory=dict)
+    operating_points: tuple[OperatingPoint, ...] = ()
 
 
 class InputFile(Schema):

@@ -11,8 +11,8 @@ from sysid.common.compiling import compiled
 from sysid.common.problems import InputError
 from sysid.common.signals import ANGLES, NAVIGATION, VELOCITIES
 from sysid.filtering import air_filter
-from sysid.filtering.kalman import smooth
-from sysid.filtering.states import FILTER_STATES, System, system_of
+from sysid.filtering.kalman import predict_diagonal, smooth
+from sysid.filtering.states import AIR_STATES, FILTER_STATES, System, system_of
 from sysid.filtering.steps import STEP, Averager, Phase, Step, missing_signals, samples_of, states_of
 from sysid.filtering.structs import Struct
 from sysid.flight.air_data.estimation import AIR_DATA
@@ -30,8 +30,8 @@ SMOOTHER = SmootherSettings()
 _SOURCE = "smoother aided by the model"
 # What is kept of each step.
 _HISTORY = np.dtype(
-    [(name, float, FILTER_STATES) for name in ("x", "decay", "Q", "scale")]
-    + [("P", float, (FILTER_STATES, FILTER_STATES)), ("airspeed", float), ("alpha", float), ("beta", float)],
+    [(name, float, AIR_STATES) for name in ("x", "decay", "Q", "scale")]
+    + [("P", float, (AIR_STATES, AIR_STATES)), ("airspeed", float), ("alpha", float), ("beta", float)],
     align=True,
 )
 
@@ -77,7 +77,7 @@ def _smoothed_wind(system: System, steps: np.ndarray, duration: float) -> Array:
         first = max(start - overlap, 0)
         rows = steps[first : start + portion + overlap]
         history = np.empty(len(rows), _HISTORY)
-        _filter(system, rows, duration, air_filter.new_filter(), np.zeros(1, STEP)[0], work, history)
+        _filter(system, rows, duration, air_filter.new_averages(), np.zeros(1, STEP)[0], work, history)
         history["x"] = smooth(history["x"], history["P"], history["decay"], history["Q"])
         _set_air_data(system, rows, work, history)
         air = body_velocity(history["airspeed"], np.column_stack([history["alpha"], history["beta"]]))
@@ -88,30 +88,38 @@ def _smoothed_wind(system: System, steps: np.ndarray, duration: float) -> Array:
 
 @compiled
 def _filter(
-    system: System, steps: np.ndarray, duration: float, kf: Struct, mean_step: Step, work: Struct, history: np.ndarray
+    system: System,
+    steps: np.ndarray,
+    duration: float,
+    averages: Struct,
+    mean_step: Step,
+    work: Struct,
+    history: np.ndarray,
 ) -> None:
-    x, P, last_step = kf.x[:], kf.P[:], np.nan
-    air_filter.initialise(system, steps[0], kf, work)
+    x, P, last_step = np.empty(FILTER_STATES), np.empty((AIR_STATES, AIR_STATES)), np.nan
+    air_filter.initialise(system, steps[0], x, P, averages, work)
     for k in range(len(steps)):
         step, kept = steps[k], history[k]
         elapsed, last_step = step.t - last_step, step.t
         air_filter.average_step(step, elapsed, mean_step)
-        air_filter.time_update(system, mean_step, kf, elapsed if k else duration, duration, work)
-        air_filter.set_innovations(system, step, x, np.bool_(True), work)
-        air_filter.set_jacobian(system, mean_step, kf.mean_x[:], len(P), work)
-        air_filter.measurement_update(system.prior, x, P, work)
-        air_filter.estimate_noise(system.prior, duration, kf, work)
-        for i in range(FILTER_STATES):
+        air_filter.set_process(system, mean_step, x, averages, elapsed if k else duration, duration, work)
+        predict_diagonal(x, P, work.decay[:], work.Q[:])
+        air_filter.set_innovations(system, step, x, work)
+        air_filter.set_jacobian(system, mean_step, averages.mean_x[:], len(P), work)
+        air_filter.measurement_update(system.prior.update_weight[:], x, P, work)
+        air_filter.estimate_noise(system.prior, duration, averages, work)
+        for i in range(AIR_STATES):
             kept.x[i], kept.decay[i], kept.Q[i], kept.scale[i] = x[i], work.decay[i], work.Q[i], work.scale[i]
-            for j in range(FILTER_STATES):
+            for j in range(AIR_STATES):
                 kept.P[i, j] = P[i, j]
 
 
 @compiled
 def _set_air_data(system: System, steps: np.ndarray, work: Struct, history: np.ndarray) -> None:
+    x = np.zeros(FILTER_STATES)
     for k in range(len(steps)):
         kept, out = history[k], work.outputs
-        for i in range(FILTER_STATES):
-            work.scale[i] = kept.scale[i]
-        air_filter.predict_measurements(system, steps[k], kept.x[:], work, work.predicted[:])
+        for i in range(AIR_STATES):
+            x[i], work.scale[i] = kept.x[i], kept.scale[i]
+        air_filter.predict_measurements(system, steps[k], x, work, work.predicted[:])
         kept.airspeed, kept.alpha, kept.beta = out[Output.airspeed], out[Output.alpha], out[Output.beta]

@@ -87,6 +87,14 @@ def update(x: Array, P: Array, H: Array, innovation: Array, R: Array, whitened: 
 
 
 @compiled
+def observe(x: Array, P: Array, state: int, value: float, variance: float) -> None:
+    """The update for a measurement of one state itself."""
+    H, innovation, R, whitened = np.zeros((1, len(P))), np.empty(1), np.empty(1), np.empty(1)
+    H[0, state], innovation[0], R[0] = 1.0, value - x[state], variance
+    update(x, P, H, innovation, R, whitened, math.inf)
+
+
+@compiled
 def predict_ramp(x: Array, P: Array, state: int, rate: int, elapsed: float) -> None:
     """The prediction of one state that grows at the rate which another holds: F = I but for F[state, rate]."""
     x[state] += elapsed * x[rate]

@@ -51,10 +51,21 @@ class FilterSettings(NamedTuple):
     ice_error: Prior = Prior(time_constant=200.0, update_weight=0.5)  # in σ; how this ice differs in CL and Cm
     pitot_scale: Prior = Prior(0.04, walk=3e-4, update_weight=0.15, mean=1.0)  # a ratio, where the model gives none
     known_scale_std: float = 0.03  # a ratio; a pitot is zeroed anew at each start, so even a known scale moves
-    thrust_error: Prior = Prior(0.04, 2000.0, update_weight=0.15)  # of the thrust; a battery sags through a flight
+    thrust_error: Prior = Prior(0.04, 2000.0, update_weight=0.15)  # of the thrust
     ax_bias: Prior = Prior(0.1, walk=0.001, update_weight=0.15)  # m/s²
-    severity: Prior = Prior(0.3, walk=0.008)  # 1 is the iced model
-    severity_rate: Prior = Prior(0.015, 60.0)  # 1/s; ice grows steadily, and a random walk alone would trail it
+    propeller_loss: Prior = Prior(time_constant=600.0)  # in σ
+    charge: Prior = Prior(update_weight=0.5)  # in σ
+    discharge: Prior = Prior(time_constant=1200.0, update_weight=0.15)  # in σ
+    force_term: Prior = Prior(0.0, update_weight=0.3)  # their covariance comes from where the model was fitted
+    force_residue: Prior = Prior(time_constant=600.0)  # in σ
+    residue_share: float = 0.7  # of the terms' σ here: the σ of what they cannot describe
+    residue_thrust: float = 0.01  # of the thrust: its least σ
+    residue_distance: float = 0.3  # the change in w, ln V or half of CN after which it is another
+    residue_play: float = 0.05  # a smaller change does not count
+    lasting: float = 0.5  # of the fit's scatter of CD: the least σ of its offset
+    point_error: float = 2.0  # times the least σ of the offset of CD: the model's error at one of its operating points
+    severity: Prior = Prior(0.3, walk=0.005)  # 1 is the iced model
+    severity_rate: Prior = Prior(0.012, 60.0)  # 1/s; ice grows steadily, and a random walk alone would trail it
     force_offset: float = 0.005  # rad; times CL_alpha or CY_beta, the least σ of the offset of CL or CY
     moment_offset: float = 0.01  # rad; times the stiffness, the least σ of the offset of Cm
     drag_offset: float = 0.03  # of the drag; the least σ of the offset of CD

@@ -10,6 +10,7 @@ from sysid.aircraft.model import Model, density_of
 from sysid.aircraft.properties import lift_at_speed, speed_at_lift
 from sysid.aircraft.terms import FACTORS, coefficient_of
 from sysid.common.arrays import Array
+from sysid.filtering.force_error import TERMS, fitted_covariance
 from sysid.filtering.settings import FILTER, Prior
 from sysid.filtering.steps import Measurement
 from sysid.filtering.structs import Struct, struct
@@ -17,15 +18,21 @@ from sysid.physics.plant import Plant, build_plant, change_by_ice
 from sysid.physics.vectors import Output, columns
 
 # A gust may keep its direction through a turn or turn with the aircraft, so there is one north, east and ahead.
-# `ice_CL` and `ice_Cm` are how far this ice differs from the model's. These, the scatters and the offsets are in
-# standard deviations. The states that change within seconds come first, so that a filter may hold them alone.
+# `ice_CL` and `ice_Cm` are how far this ice differs from the model's, and `propeller_loss` how far the thrust that ice
+# takes from a propeller differs from the usual. `force_residue` is what the terms of the force's error leave. `charge`
+# and `discharge` are a battery that is not logged. All these, the scatters and the offsets are in standard deviations.
+# `pitot_error` is a share of the usual airspeed.
 FilterState = IntEnum(
     "FilterState",
     """gust_n gust_e gust_x CD_scatter Cm_scatter wind_n wind_e wind_d CL_offset CD_offset Cm_offset CY_offset
-    ice_CL ice_Cm pitot_scale thrust_error ax_bias severity severity_rate""",
+    pitot_scale thrust_error ax_bias ice_CL ice_Cm force_residue propeller_loss charge discharge severity severity_rate
+    pitot_error pitot_error_rate""",
     start=0,
 )
-FAST_STATES, FILTER_STATES = FilterState.Cm_scatter + 1, len(FilterState)
+# A filter may hold the first `AIR_STATES` alone. Those after the `NONLINEAR_STATES` have a known Jacobian, and the
+# terms of the force's error follow the `NAMED_STATES`.
+AIR_STATES, NONLINEAR_STATES, NAMED_STATES = FilterState.ax_bias + 1, FilterState.severity + 1, len(FilterState)
+FILTER_STATES = NAMED_STATES + TERMS
 
 
 class System(NamedTuple):
@@ -35,13 +42,15 @@ class System(NamedTuple):
     coefficient's error that the state stands for. For each derivative it has the `coefficient` that it adds to, its
     `clean` value, and its change by `ice` at severity 1. `ice_lift_std` is the share by which ice may differ in lift.
     `least_R` bounds the estimated noise, and is NaN for a measurement that the model cannot predict.
+    `airspeed`, `density` and `drag` are the usual ones, and `yaw_scatter` the fit's error in Cn. `term_covariance`
+    is that of the force's error, whose `usual_terms` are those of the flight that it was learnt on.
     """
 
     plant: Plant
     prior: Struct
 
 
-def _usual_airspeed(model: Model) -> float:
+def usual_airspeed(model: Model) -> float:
     """The speed at which the model was fitted, else that of a usual cruise lift."""
     if model.conditions:
         return model.conditions.airspeed[1]
@@ -50,19 +59,21 @@ def _usual_airspeed(model: Model) -> float:
 
 def cruise_drag(model: Model, like: Model) -> float:
     """The drag coefficient of `model` at the α at which `like` cruises."""
-    values, lift = model.values, lift_at_speed(like.aircraft, _usual_airspeed(like), density_of(like))
+    values, lift = model.values, lift_at_speed(like.aircraft, usual_airspeed(like), density_of(like))
     alpha = (lift - like.values.get("CL_0", 0.0)) / like.values["CL_alpha"]
     return sum(values.get(f"CD_{term}", 0.0) * alpha**n for n, term in enumerate(("0", "alpha", "alpha2", "alpha3")))
 
 
 def system_of(clean: Model, iced: Model, ice_lift_std: float = 0.0) -> System:
     """With `iced` the same as `clean`, the severity does nothing."""
-    ice, airspeed = change_by_ice(clean, iced), _usual_airspeed(clean)
+    ice, airspeed = change_by_ice(clean, iced), usual_airspeed(clean)
     values = dict.fromkeys(ice, 0.0) | clean.values
     # Without a side force, as in a longitudinal model, nothing would tell the sideslip.
     if not all(model.values.get("CY_beta", 0.0) < FILTER.least_side_force for model in (clean, iced)):
         values["CY_beta"], ice["CY_beta"] = FILTER.typical_side_force, 0.0
     stiffness = max(abs(values.get("Cm_alpha", 0.0)), FILTER.least_stiffness)
+    drag = max(cruise_drag(clean, clean), FILTER.least_drag)
+    least_scale = _least_scales(clean, drag, stiffness, values["CY_beta"])
     names, padding = list(values), (0, len(FACTORS) - len(values))
     prior = struct(
         coefficient=np.pad(columns(Output, map(coefficient_of, names)), padding),
@@ -73,11 +84,16 @@ def system_of(clean: Model, iced: Model, ice_lift_std: float = 0.0) -> System:
         **_priors(clean, airspeed),
         **{name: values[name] for name in ("CL_alpha", "CY_beta")},
         **{f"ice_{name}": ice[name] for name in ("CL_alpha", "CY_beta")},
-        least_scale=_least_scales(clean, stiffness, values["CY_beta"]),
+        least_scale=least_scale,
+        term_covariance=fitted_covariance(clean, airspeed, FILTER.point_error * least_scale[FilterState.CD_offset]),
         least_R=_least_noise(clean, airspeed) ** 2,
         ice_lift_std=ice_lift_std,
         static_margin=stiffness / values["CL_alpha"],
         airspeed=airspeed,
+        density=density_of(clean),
+        drag=drag,
+        usual_terms=np.zeros(TERMS),
+        yaw_scatter=clean.conditions.coefficient_scatter.get("Cn", 0.0) if clean.conditions else 0.0,
     )
     return System(build_plant(clean.aircraft, values, clean.thrust), prior)
 
@@ -89,18 +105,19 @@ def _priors(model: Model, airspeed: float) -> dict[str, Array]:
     priors |= dict.fromkeys(("wind_n", "wind_e"), FILTER.wind._replace(std=FILTER.wind.std * airspeed))
     priors |= dict.fromkeys(("CD_scatter", "Cm_scatter"), FILTER.scatter)
     priors |= dict.fromkeys(("ice_CL", "ice_Cm"), FILTER.ice_error)
+    priors |= dict.fromkeys(("pitot_error", "pitot_error_rate"), Prior(0.0))
     if model.conditions and model.conditions.pitot_scale:
         std = math.hypot(FILTER.known_scale_std, model.conditions.airspeed_error)
         priors["pitot_scale"] = FILTER.pitot_scale._replace(mean=model.conditions.pitot_scale, std=std)
-    return dict(zip(Prior._fields, np.transpose([priors[state.name] for state in FilterState]), strict=True))
+    rows = [*(priors[state.name] for state in FilterState), *[FILTER.force_term] * TERMS]
+    return dict(zip(Prior._fields, np.transpose(rows), strict=True))
 
 
-def _least_scales(model: Model, stiffness: float, side_force: float) -> Array:
-    drag = max(cruise_drag(model, model), FILTER.least_drag)
+def _least_scales(model: Model, drag: float, stiffness: float, side_force: float) -> Array:
     fitted = model.conditions.coefficient_scatter if model.conditions else {}
     least = np.zeros(FILTER_STATES)
     least[FilterState.CL_offset] = FILTER.force_offset * model.values["CL_alpha"]
-    least[FilterState.CD_offset] = math.hypot(FILTER.drag_offset * drag, fitted.get("CD", 0.0))
+    least[FilterState.CD_offset] = math.hypot(FILTER.drag_offset * drag, FILTER.lasting * fitted.get("CD", 0.0))
     least[FilterState.Cm_offset] = FILTER.moment_offset * stiffness
     least[FilterState.CY_offset] = FILTER.force_offset * abs(side_force)
     least[FilterState.CD_scatter] = max(FILTER.drag_scatter * drag, fitted.get("CD", 0.0))

@@ -34,17 +34,20 @@ KINEMATIC, MEASUREMENTS = Measurement.beta + 1, len(Measurement)
 # In `unmodelled` flight, such as with flaps out, the model does not hold.
 Phase = IntEnum("Phase", "ground gap unmodelled flying")
 
-# One element of an array of `STEP`. Its `t` is the time at its end.
+# One element of an array of `STEP`. Its `t` is the time at its end. `power` is the battery's, NaN if it is not known.
+# `duty` is the throttle that would do the same on the usual voltage. The jumps are how much more the velocity and the
+# attitude changed than the IMU says.
 Step = Any
 _VECTORS = [("state", float, STATES), ("inputs", float, INPUTS), ("measured", float, MEASUREMENTS)]
-STEP = np.dtype([*_VECTORS, ("ay", float), ("az", float), ("t", float), ("phase", np.int64)], align=True)
+_SCALARS = ("ay", "az", "r_dot", "power", "duty", "velocity_jump", "attitude_jump", "t")
+STEP = np.dtype([*_VECTORS, *((name, float) for name in _SCALARS), ("phase", np.int64)], align=True)
 
 # Every input that a flight can hold is taken from it, except the wind, which the filter estimates.
 _LOGGED_INPUTS = [name for name in Input.__members__ if name in names.UNITS and name not in names.WINDS]
 _OPTIONAL = columns(Input, (name for name in _LOGGED_INPUTS if name in names.AUXILIARY))
 _NEEDED = ("t", *names.LONGITUDINAL_SIGNALS)
 _ZERO_IF_ABSENT = (*names.LATERAL_SIGNALS, *_LOGGED_INPUTS, "psi")
-USED = dict.fromkeys((*_NEEDED, *_ZERO_IF_ABSENT, *NAVIGATION, *FLOW, "pitot", "airborne", "usable"))
+USED = dict.fromkeys((*_NEEDED, *_ZERO_IF_ABSENT, *NAVIGATION, *FLOW, "pitot", "current", "airborne", "usable"))
 _SETTLED_AFTER_LAGS, _STEPS_AT_ONCE = 25, 4000
 
 
@@ -124,18 +127,29 @@ class Averager:
         for name in ("pitot", "alpha", "beta", "ax"):
             measured[:, Measurement[name]] = signals[name][index] @ weights
         measured[:, Measurement.q_dot] = (signals["q"][end] - signals["q"][start]) / self.duration
-        measured[:, Measurement.ax_excess] = measured[:, Measurement.ax] - self._implied_ax(held, start, end, steps)
         steps["ay"], steps["az"] = signals["ay"][index] @ weights, signals["az"][index] @ weights
+        steps["r_dot"] = (signals["r"][end] - signals["r"][start]) / self.duration
+        power = signals["voltage"] * signals.get("current", np.nan)
+        steps["power"] = np.where(inputs[:, Input.voltage] > 0, power[index] @ weights, np.nan)
+        steps["duty"] = inputs[:, Input.throttle]
+        measured[:, Measurement.ax_excess] = np.nan
+        if all(name in held for name in NAVIGATION):
+            self._compare_with_imu(signals, start, end, steps)
         steps["t"] = held["t"][end]
         steps["phase"] = self._phases(steps, signals, index)
         return steps
 
-    def _implied_ax(self, held: dict[str, Array], start: Indices, end: Indices, steps: np.ndarray) -> Array:
-        """The specific force ahead that the change of the ground velocity implies; NaN without that velocity."""
-        if not all(name in held for name in NAVIGATION):
-            return np.full(len(steps), np.nan)
-        change = np.column_stack([held[name][end] - held[name][start] for name in VELOCITIES])
-        return to_body(rotation_matrix(states_of(steps, *ANGLES)), change / self.duration - [0, 0, GRAVITY])[:, 0]
+    def _compare_with_imu(self, signals: dict[str, Array], start: Indices, end: Indices, steps: np.ndarray) -> None:
+        """Set how the changes of the ground velocity and the attitude differ from what the IMU felt."""
+        change = np.column_stack([signals[name][end] - signals[name][start] for name in VELOCITIES])
+        implied = to_body(rotation_matrix(states_of(steps, *ANGLES)), change / self.duration - [0, 0, GRAVITY])
+        excess = np.column_stack([steps["measured"][:, Measurement.ax], steps["ay"], steps["az"]]) - implied
+        steps["measured"][:, Measurement.ax_excess] = excess[:, 0]
+        steps["velocity_jump"] = np.linalg.norm(excess, axis=1) * self.duration
+        before, after = (rotation_matrix(np.column_stack([signals[n][at] for n in ANGLES])) for at in (start, end))
+        # Each row is an axis of the earth, seen from the body.
+        turned = np.cross(before + after, states_of(steps, *RATES)[:, None]) * self.duration / 2
+        steps["attitude_jump"] = np.linalg.norm(after - before - turned, axis=(1, 2)) / math.sqrt(2)
 
     def _complete(self, held: dict[str, Array]) -> dict[str, Array]:
         """The samples with what stands in for absent signals, the servos' positions, and u, v and w."""

@@ -8,7 +8,7 @@ import numpy as np
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
 from sysid.filtering.air_filter import predict_measurements
-from sysid.filtering.states import FILTER_STATES, System
+from sysid.filtering.states import NONLINEAR_STATES, System
 from sysid.filtering.steps import MEASUREMENTS, Step
 from sysid.filtering.structs import Struct
 
@@ -22,30 +22,31 @@ UNSCENTED = UnscentedSettings()
 
 
 @compiled
-def _cholesky(P: Array) -> Array:
-    L = np.zeros(P.shape)
-    for i in range(len(P)):
+def _cholesky(P: Array, n: int) -> Array:
+    """Of the first n states. One that is known exactly keeps a trace of variance, so that it has a slope."""
+    L = np.zeros((n, n))
+    for i in range(n):
         for j in range(i + 1):
             rest = P[i, j]
             for k in range(j):
                 rest -= L[i, k] * L[j, k]
-            L[i, j] = math.sqrt(max(rest, 1e-12 * P[i, i])) if i == j else rest / L[j, j]
+            L[i, j] = math.sqrt(max(rest, 1e-12 * P[i, i], 1e-10)) if i == j else rest / L[j, j]
     return L
 
 
 @compiled
 def transform(system: System, mean_step: Step, x: Array, P: Array, work: Struct) -> None:
-    """Set `H`, and amend the innovations and `R`, from 2n + 1 sigma points, for the common `update`.
+    """Set `H` and `bias`, and amend `R`, from 2n + 1 sigma points, for the common `update`.
 
     H = Pxyᵀ P⁻¹, and what H P Hᵀ leaves of each measurement's variance is added to its noise.
     """
-    L, reach = _cholesky(P), UNSCENTED.alpha * math.sqrt(FILTER_STATES)
-    point, bias, variance = np.empty(FILTER_STATES), np.zeros(MEASUREMENTS), np.zeros(MEASUREMENTS)
+    L, reach = _cholesky(P, NONLINEAR_STATES), UNSCENTED.alpha * math.sqrt(NONLINEAR_STATES)
+    point, bias, variance = x.copy(), np.zeros(MEASUREMENTS), np.zeros(MEASUREMENTS)
     centre, y = work.centre[:], (work.nudged[:], work.whitened[:])
     predict_measurements(system, mean_step, x, work, centre)
-    for j in range(FILTER_STATES - 1, -1, -1):
+    for j in range(NONLINEAR_STATES - 1, -1, -1):
         for side in range(2):
-            for i in range(FILTER_STATES):
+            for i in range(NONLINEAR_STATES):
                 point[i] = x[i] + (1 - 2 * side) * reach * L[i, j]
             predict_measurements(system, mean_step, point, work, y[side])
         for m in range(MEASUREMENTS):
@@ -53,9 +54,9 @@ def transform(system: System, mean_step: Step, x: Array, P: Array, work: Struct)
             bias[m] += bend / reach**2
             variance[m] += (bend / reach) ** 2
             slope = (y[0][m] - y[1][m]) / (2 * reach)
-            for i in range(j + 1, FILTER_STATES):
+            for i in range(j + 1, NONLINEAR_STATES):
                 slope -= work.H[m, i] * L[i, j]
             work.H[m, j] = slope / L[j, j]
     for m in range(MEASUREMENTS):
-        work.innovation[m] -= bias[m]
+        work.bias[m] = bias[m]
         work.R[m] += variance[m] + (UNSCENTED.beta - UNSCENTED.alpha**2) * bias[m] ** 2

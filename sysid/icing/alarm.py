@@ -1,41 +1,46 @@
-"""From a severity to an alarm that does not flicker, and to events."""
+"""From the weights of the hypotheses to flags that do not flicker, and to events."""
 
 import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
-from sysid.icing.tracking import StepResult
+from sysid.icing.misfit import MISFIT, Misfit
+from sysid.icing.results import StepResult
 
 
 class AlarmSettings(NamedTuple):
-    sigmas: float = 2.5  # standard errors that the severity has to exceed, besides the threshold
-    no_pitot_sigmas: float = 3.2  # the same without a pitot, when gusts give the errors heavier tails
-    confirmation: float = 1.0  # s for which the condition has to hold, to start or end the alarm
-    growth_time: float = 5.0  # s; ice takes time to grow, so what appears faster, such as a touchdown, has to last
-    growth_share: float = 0.5  # of the threshold; the growth is timed from here
-    clear_share: float = 0.6  # of the threshold; the alarm ends below this, so that it does not flicker
-    stall: float = 1.6  # CL; above this a small wing is stalled or on the ground, and no alarm starts
-    suspect_pitot: float = 0.5  # standard errors of pitot deficit that can hold back an alarm
-    distrusted_pitot: float = 2.0  # standard errors of pitot deficit that can withdraw one
-    reference_share: float = 0.5  # of the severity; the reference filter agrees if it finds this much
+    doubt: float = 0.05  # the most weight that may be left against a cause as its flag rises
+    no_pitot_doubt: float = 0.01  # the same for ice without a pitot, when gusts give the errors heavier tails
+    ice_weight: float = 0.2  # the least weight that ice beyond the threshold has to have as well
+    confirmation: float = 1.0  # s for which the condition has to hold, to raise or lower a flag
+    growth_time: float = 5.0  # s for which "clean" has to have lost the lead: ice takes time to grow
+    sudden: float = 0.2  # of severity; drag that rises by this within `shedding_time` is more likely a spoiler or gear
+    surprise: float = 0.1  # of severity; the force has to have been so far from its prediction, too
+    sudden_time: float = 30.0  # s for which such drag has to last
     shedding_time: float = 3.0  # s within which the severity has to fall
     least_shedding: float = 0.3  # of severity; the least fall
     shedding_share: float = 0.5  # of the recent peak; the least fall
-    misfit_sigmas: float = 4.0  # standard deviations of a slow error, or of negative ice, that start a misfit
-    misfit_end_sigmas: float = 3.0  # it ends below this, so that it does not flicker
-    misfit_time: float = 10.0  # s for which either has to hold
-    least_std: float = 0.05  # of severity; keeps a little negative ice from counting as a misfit
-    largest_severity: float = 3.0  # more than this is a misfit
 
 
 ALARM = AlarmSettings()
+_SIGMAS = {share: -NormalDist().inv_cdf(share) for share in (ALARM.doubt, ALARM.no_pitot_doubt, ALARM.ice_weight)}
+# The events with which each flag rises and falls.
+FLAGS = {
+    "pitot_fault": ("pitot-fault", "pitot-recovery"),
+    "iced": ("onset", "clearing"),
+    "propeller_ice": ("propeller-ice", "propeller-clear"),
+    "asymmetric": ("asymmetry", "asymmetry-end"),
+    "misfit": ("misfit", "misfit-end"),
+    "upset": ("upset", "upset-end"),
+}
 
 
 @dataclass(frozen=True)
 class IcingEvent:
-    """`kind` is `onset`, `shedding`, `clearing`, `pitot-fault`, `pitot-recovery`, `misfit` or `misfit-end`.
+    """`kind` is `shedding`, or the rise or fall of a flag, such as `onset`, `clearing` or `pitot-fault`.
 
     `t` is when the detector declared it. `severity` is NaN without an iced model.
     """
@@ -46,58 +51,64 @@ class IcingEvent:
     delta_cd: float
 
 
-class _Switch:
-    """Changes over once the opposite has held for some seconds."""
-
-    def __init__(self, delay: float) -> None:
-        self.on, self._delay, self._held = False, delay, 0.0
-
-    def flips(self, close: bool, open_: bool, duration: float) -> bool:
-        self._held = self._held + duration if (open_ if self.on else close) else 0.0
-        if self._held <= self._delay:
-            return False
-        self.on, self._held = not self.on, 0.0
-        return True
-
-
 class Alarm:
-    """The state of the alarms in one flight, step by step."""
+    """The `flags` of one flight, step by step. A reference that was `learnt` on this flight is known to fit it."""
 
-    def __init__(self, threshold: float, duration: float) -> None:
-        self._threshold, self._duration = threshold, duration
-        self.ice, self.misfit = _Switch(ALARM.confirmation), _Switch(ALARM.misfit_time)
+    def __init__(self, threshold: float, duration: float, learnt: bool) -> None:
+        self._threshold, self._duration, self._misfit = threshold, duration, Misfit(duration, learnt)
+        self.flags, self._contrary = dict.fromkeys(FLAGS, False), dict.fromkeys(FLAGS, 0.0)
         self._recent: deque[float] = deque(maxlen=math.ceil(ALARM.shedding_time / duration))
-        self._growing, self._since_shedding, self._pitot_fault = 0.0, math.inf, False
+        self._growing, self._since_shedding, self._since_surprise = 0.0, math.inf, math.inf
 
     def update(self, result: StepResult) -> Iterator[str]:
         """The kinds of event in one step."""
-        ice, std, threshold, duration = result.severity, result.severity_std, self._threshold, self._duration
-        if bool(result.pitot_fault) != self._pitot_fault:
-            self._pitot_fault = not self._pitot_fault
+        yield from self._switch("upset", result.upset == 1, result.upset == 0, 0.0)
+        if result.held or self.flags["pitot_fault"] != result.pitot_fault:
             self._recent.clear()
-            yield "pitot-fault" if self._pitot_fault else "pitot-recovery"
+        if result.held:
+            return
+        yield from self._switch("pitot_fault", result.pitot_fault == 1, result.pitot_fault == 0, 0.0)
+        self._recent.append(result.severity)
+        if self._sheds():
+            yield "shedding"
 
-        self._recent.append(ice)
-        self._since_shedding += duration
-        if self.ice.on and self._since_shedding > ALARM.shedding_time:
+        bad, good, foreign = self._misfit.update(result, self.flags["misfit"])
+        yield from self._switch("misfit", bad, good, MISFIT.time)
+        withdrawn = foreign and self.flags["misfit"]
+        iced = self._has_grown(result) and result.clean_weight < _doubt(result) and result.ice_weight > ALARM.ice_weight
+        yield from self._switch("iced", iced and not foreign, result.clean_weight > 0.5 or withdrawn)
+        for flag, weight in (("propeller_ice", result.propeller_weight), ("asymmetric", result.asymmetric_weight)):
+            yield from self._switch(flag, weight > 1 - ALARM.doubt and not foreign, weight < 0.5 or withdrawn)
+
+    def detection_limit(self, result: StepResult) -> float:
+        """The least added drag, as a share of the cruise drag, that would raise the alarm now."""
+        threshold, std = self._threshold, result.severity_std
+        least = max(threshold - _SIGMAS[ALARM.ice_weight] * std, threshold / 2 + _SIGMAS[_doubt(result)] * std)
+        return least * result.ice_share
+
+    def _switch(self, flag: str, rise: bool, fall: bool, delay: float = ALARM.confirmation) -> Iterator[str]:
+        """A flag changes over once the opposite has held for `delay` seconds."""
+        was = self.flags[flag]
+        self._contrary[flag] = self._contrary[flag] + self._duration if (fall if was else rise) else 0.0
+        if self._contrary[flag] > delay:
+            self.flags[flag], self._contrary[flag] = not was, 0.0
+            yield FLAGS[flag][was]
+
+    def _sheds(self) -> bool:
+        self._since_shedding += self._duration
+        if self.flags["iced"] and self._since_shedding > ALARM.shedding_time:
             peak = max(self._recent)
-            if peak - ice > max(ALARM.least_shedding, ALARM.shedding_share * peak):
+            if peak - self._recent[-1] > max(ALARM.least_shedding, ALARM.shedding_share * peak):
                 self._since_shedding = 0.0
-                yield "shedding"
+        return not self._since_shedding
 
-        # A pitot that begins to read low looks like drag. The reference filter, which never reads it, has to agree.
-        deficit = 0.0 if self._pitot_fault else result.pitot_deficit
-        suspect = deficit > ALARM.suspect_pitot and result.reference_severity < ALARM.reference_share * ice
-        growing = ice > ALARM.growth_share * threshold and result.lift < ALARM.stall
-        self._growing = self._growing + duration if growing else 0.0
-        sigmas = ALARM.sigmas if result.with_pitot == 1 else ALARM.no_pitot_sigmas
-        iced = ice > max(threshold, sigmas * std) and self._growing > ALARM.growth_time and not suspect
-        clear = ice < ALARM.clear_share * threshold or (suspect and deficit > ALARM.distrusted_pitot)
-        if self.ice.flips(iced, clear, duration):
-            yield "onset" if self.ice.on else "clearing"
+    def _has_grown(self, result: StepResult) -> bool:
+        self._growing = self._growing + self._duration if result.clean_weight < 0.5 else 0.0
+        self._since_surprise = 0.0 if result.surprise > ALARM.surprise else self._since_surprise + self._duration
+        if self._since_surprise < ALARM.shedding_time and self._recent[-1] - self._recent[0] > ALARM.sudden:
+            self._growing = ALARM.growth_time - ALARM.sudden_time
+        return self._growing > ALARM.growth_time
 
-        excess = ALARM.misfit_sigmas * ice / ALARM.largest_severity
-        error = max(result.worst_error, -ice / max(std, ALARM.least_std), excess)
-        misfit = error > ALARM.misfit_sigmas and abs(deficit) < ALARM.distrusted_pitot
-        if self.misfit.flips(misfit, error < ALARM.misfit_end_sigmas, duration):
-            yield "misfit" if self.misfit.on else "misfit-end"
+
+def _doubt(result: StepResult) -> float:
+    return ALARM.doubt if result.with_pitot == 1 else ALARM.no_pitot_doubt

@@ -1,88 +1,126 @@
-"""The bank: a filter for each of a few fixed severities, weighted by how well it predicts (thesis 3.10.2).
+"""The bank of aircraft filters: a clean one, one for each level of ice, and one for a failing pitot (thesis 3.10).
 
-Left alone, a filter of the wrong severity would bend its wind, pitot scale and offsets until it fitted as well as the
-right one. So each keeps its own gusts and scatter, and all share the slow states.
+The clean filter has no severity, so it has to explain all by the model's errors. A filter of another fixed severity
+would bend those errors until it fitted. So each has the severity as a state, and moves on to the next level when the
+ice has grown that far. At every step a little weight flows from the leader to the others, as the chance that ice has
+just begun or left, or that the pitot has begun to fail.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
-from sysid.filtering.air_filter import set_innovations, set_jacobian
-from sysid.filtering.kalman import predict_diagonal, update
-from sysid.filtering.settings import FILTER
-from sysid.filtering.states import FAST_STATES, FILTER_STATES, FilterState, System
-from sysid.filtering.steps import Step
+from sysid.filtering.kalman import observe
+from sysid.filtering.states import FILTER_STATES, FilterState
+from sysid.filtering.steps import Measurement
 from sysid.filtering.structs import Struct
+from sysid.icing.mixture import Mixture, branch, join, leader_of, new_mixture, restart
+from sysid.icing.pitot import begin_failing, end_failing
+from sysid.icing.settings import DETECTOR
 
 
 class BankSettings(NamedTuple):
-    epsilon: float = 1e-2  # thesis eq. 3.44: the weight that the leader leaves to the rest; less makes the level slower
-    jump: float = 0.15  # of severity; a level this much further off than the nearest can be shows that the ice jumped
-    rise_time: float = 2.0  # s for which a higher level has to last, since ice leaves at once but does not come at once
+    """Chances are for each second."""
+
+    iced_start: float = 0.1  # the chance that a flight begins with ice
+    first_severity: tuple[float, float] = (0.5, 0.5)  # the mean and σ of that ice
+    onset: float = 1e-3  # that ice begins to grow
+    shedding: float = 1e-3  # of a fall to any one lower level
+    rise: float = 1e-8  # of a jump to any one higher level; ice leaves at once, but does not come at once
+    sudden_force: float = 1.5  # σ of the innovation; without it no rise is tried, which saves most of the work
+    failure: float = 1e-4  # that the pitot begins to fail
+    recovery: float = 1e-2  # that it is sound after all
 
 
 BANK = BankSettings()
+# The levels follow the clean filter, and the failing pitot comes last.
+CLEAN, FIRST_LEVEL = 0, 1
 
 
-class Bank(NamedTuple):
-    """Each filter's severity, state, covariance of its own states, and the logarithm of its weight."""
-
-    levels: Array
-    x: Array
-    P: Array
-    log_weights: Array
-
-
-def new_bank(count: int) -> Bank:
-    shapes = ((count, FILTER_STATES), (count, FAST_STATES, FAST_STATES), count)
-    return Bank(np.linspace(0.0, 1.0, count), *(np.zeros(shape) for shape in shapes))
+def new_bank(levels: int) -> Mixture:
+    """With one level there is one filter for all severities, and the clean one serves only while learning."""
+    return new_mixture(levels + 2, FILTER_STATES)
 
 
 @compiled
-def initialise_bank(bank: Bank, kf: Struct) -> None:
-    for n in range(bank.levels.size):
-        bank.log_weights[n] = -math.log(bank.levels.size)
-        for i in range(FAST_STATES):
-            bank.x[n, i] = kf.x[i]
-            for j in range(FAST_STATES):
-                bank.P[n, i, j] = kf.P[i, j]
+def levels_of(bank: Mixture) -> int:
+    return bank.weights.size - 2
 
 
 @compiled
-def reweigh(log_weights: Array) -> int:
-    """Normalise, and hand what the leader has above 1 − ε to the rest: thesis eqs. 3.42 to 3.44. Returns the leader."""
-    count, leader, total = log_weights.size, 0, 0.0
-    for n in range(count):
-        if log_weights[n] > log_weights[leader]:
-            leader = n
-    best = log_weights[leader]
-    for n in range(count):
-        # While two filters share the lead the rule is idle, and the others would sink beyond recall.
-        log_weights[n] = max(log_weights[n], best + math.log(BANK.epsilon**2))
-        total += math.exp(log_weights[n] - best)
-    excess = 1 / total - (1 - BANK.epsilon)
-    for n in range(count):
-        log_weights[n] -= best + math.log(total)
-        if excess > 0:
-            log_weights[n] = math.log(math.exp(log_weights[n]) + (-excess if n == leader else excess / (count - 1)))
-    return leader
+def begin(bank: Mixture, learning: bool) -> None:
+    """Give the first weights to filters that all stand at their priors."""
+    iced = 0.0 if learning else BANK.iced_start if levels_of(bank) > 1 else 1.0
+    for n in range(bank.weights.size):
+        bank.weights[n] = 0.0
+    bank.weights[CLEAN], bank.weights[FIRST_LEVEL] = 1 - iced, iced
+    if levels_of(bank) > 1:
+        restart(bank.x[FIRST_LEVEL], bank.P[FIRST_LEVEL], FilterState.severity, *BANK.first_severity)
 
 
 @compiled
-def step_bank(system: System, step: Step, mean: Step, bank: Bank, main: Struct, with_pitot: bool, work: Struct) -> int:
-    """Step every filter, with the slow states of the main filter. Returns the index of the likeliest."""
-    point = main.mean_x[:].copy()
-    for n in range(bank.levels.size):
-        x, P = bank.x[n], bank.P[n]
-        for i in range(FAST_STATES, FILTER_STATES):
-            x[i] = main.x[i]
-        x[FilterState.severity] = point[FilterState.severity] = bank.levels[n]
-        predict_diagonal(x, P, work.decay[:], work.Q[:])
-        set_jacobian(system, mean, point, len(P), work)
-        set_innovations(system, step, x, with_pitot, work)
-        bank.log_weights[n] += update(x, P, work.H[:], work.innovation[:], work.R[:], work.whitened[:], FILTER.outlier)
-    return reweigh(bank.log_weights)
+def _nearest(bank: Mixture, severity: float, age: float) -> int:
+    """The filter to which this severity belongs. There is no negative ice, but a young filter may pass through it."""
+    if severity <= 0 and age > DETECTOR.zero_start and levels_of(bank) > 1:
+        return CLEAN
+    return FIRST_LEVEL + round(min(max(severity, 0.0), 1.0) * (levels_of(bank) - 1))
+
+
+@compiled
+def _move_on(bank: Mixture, source: int, age: float, share: float) -> None:
+    """Join the last branch to the filter of its severity."""
+    x, P = bank.x[-1], bank.P[-1]
+    target = _nearest(bank, x[FilterState.severity], age)
+    if target == CLEAN:
+        observe(x, P, FilterState.severity, 0.0, 1e-12)
+    join(bank, source, target, share)
+
+
+@compiled
+def mix(bank: Mixture, prior: Struct, age: float, whitened: Array, faulty: bool, duration: float) -> None:
+    """Let the weights flow for one step, after the leader's `whitened` innovations of the last one.
+
+    A pitot that is declared `faulty` keeps all the weight. At a negative `age` no ice comes.
+    """
+    levels, failing, severity = levels_of(bank), bank.weights.size - 1, FilterState.severity
+    for n in range(failing):
+        if bank.weights[n] > 0 and faulty:
+            branch(bank, n)
+            join(bank, n, failing, 1.0)
+        elif bank.weights[n] > 0 and n != CLEAN and n != _nearest(bank, bank.x[n, severity], age):
+            branch(bank, n)
+            _move_on(bank, n, age, 1.0)
+    if faulty:
+        return
+    leader = leader_of(bank)
+    if leader == failing:
+        x, P = branch(bank, leader)
+        _move_on(bank, leader, age, end_failing(x, P) * BANK.recovery * duration)
+        return
+    force, pitot = whitened[Measurement.ax], abs(whitened[Measurement.pitot])
+    if abs(force) > BANK.sudden_force and pitot < BANK.sudden_force:
+        # A pitot's fault shows in the pitot first.
+        bank.weights[failing] = 0.0
+    elif not math.isnan(pitot):
+        x, P = branch(bank, leader)
+        begin_failing(x, P)
+        join(bank, leader, failing, BANK.failure * duration)
+    if age < 0:
+        return
+    for n in range(failing):
+        level = (n - FIRST_LEVEL) / max(levels - 1, 1)
+        if n == FIRST_LEVEL and leader == CLEAN:
+            chance = BANK.onset * duration if levels > 1 else 1.0
+        elif n != FIRST_LEVEL and levels > 1 and (n < leader or (n > leader and force < -BANK.sudden_force)):
+            chance = (BANK.shedding if n < leader else BANK.rise) * duration
+        else:
+            continue
+        x, P = branch(bank, leader)
+        restart(x, P, FilterState.severity_rate, 0.0, prior.std[FilterState.severity_rate])
+        if n == CLEAN:
+            restart(x, P, severity, 0.0, 0.0)
+        elif level > 0:
+            x[severity] = level
+            P[severity, severity] += 1 / (12 * (levels - 1) ** 2)
+        join(bank, leader, n, chance)

@@ -1,6 +1,7 @@
 """Finding ice in recorded flights."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,9 @@ from sysid.flight.flight import Flight
 from sysid.flight.loading import load_flight
 from sysid.icing.alarm import IcingEvent
 from sysid.icing.detector import IcingDetector
-from sysid.icing.models import flown_as
+from sysid.icing.learning import LEARNING, is_typical
+from sysid.icing.models import flown_as, reference_model
+from sysid.icing.notices import coldest, notices
 from sysid.icing.settings import DETECTOR
 from sysid.physics.plant import plant_of
 from sysid.physics.propulsion import has_throttle
@@ -26,13 +29,15 @@ from sysid.physics.propulsion import has_throttle
 if TYPE_CHECKING:
     import pandas as pd
 
-# Seconds of flight in another configuration that are worth a warning.
-_UNJUDGED = 5.0
+_TIMED = ("iced", "pitot_fault", "misfit", "propeller_ice", "asymmetric", "held")
 
 
 @dataclass(frozen=True)
 class IcingResult:
-    """`columns` is the table of `sysid detect-icing`, about ten rows a second, NaN where a cell is empty."""
+    """`columns` is the table of `sysid detect-icing`, about ten rows a second, NaN where a cell is empty.
+
+    `temperature` is the air's lowest in °C while any ice was flagged, else over the flight; NaN if it is not known.
+    """
 
     name: str
     aircraft: str
@@ -41,19 +46,21 @@ class IcingResult:
     columns: Mapping[str, Array]
     events: tuple[IcingEvent, ...]
     warnings: tuple[Notice, ...]
+    temperature: float = math.nan
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
 
     def spans(self, column: str) -> list[tuple[float, float]]:
-        """The start and end of each stretch in which `iced`, `pitot_fault` or `misfit` is 1."""
+        """The start and end of each stretch in which a flag, such as `iced` or `pitot_fault`, is 1."""
         return [(float(self["t"][s.start]), float(self["t"][s.stop - 1])) for s in stretches(self[column] == 1)]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints: seconds judged and in each state, the peaks, the mean NIS, events and warnings."""
+        """What `--json` prints: seconds judged and in each state, the peaks, the limit, events and warnings."""
         step, judged = float(np.nanmedian(np.diff(self["t"]))), np.isfinite(self["iced"])
         seconds = {
-            f"{name}_seconds": round(step * np.sum(self[name] == 1), 1) for name in ("iced", "pitot_fault", "misfit")
+            f"{name}_seconds": round(step * np.sum(self[name] == 1), 1) if np.isfinite(self[name]).any() else math.nan
+            for name in _TIMED
         }
         nis = self["nis"][np.isfinite(self["nis"])]
         return {
@@ -62,6 +69,8 @@ class IcingResult:
             "judged_seconds": round(step * judged.sum(), 1),
             **seconds,
             **{f"peak_{name}": float(np.fmax.reduce(self[name])) for name in ("severity", "delta_cd")},
+            "detection_limit": round(float(np.nanmedian(self["detection_limit"])), 3),
+            "temperature": self.temperature,
             "mean_nis": float(nis.mean()) if nis.size else np.nan,
             "events": [asdict(event) for event in self.events],
             "warnings": [asdict(warning) for warning in self.warnings],
@@ -81,7 +90,7 @@ class IcingResult:
 
 def detect_icing(
     log: PathLike | Flight,
-    clean: Model,
+    clean: Model | Aircraft,
     iced: Model | None = None,
     *,
     aircraft: Aircraft | None = None,
@@ -96,7 +105,7 @@ def detect_icing(
     log
         A log of any format, or a `Flight`.
     clean
-        The model without ice.
+        The model without ice. Given only the aircraft, it takes the first two minutes of flight as clean.
     iced
         The model at severity 1. Without it there is no severity, and the threshold is a share of typical ice.
     aircraft
@@ -104,7 +113,7 @@ def detect_icing(
     method
         `mmae`, `ukf`, `stukf` or `super-twisting`.
     levels
-        How many filters the bank of `mmae` has.
+        How many levels of airframe ice the bank of `mmae` has.
     threshold
         The severity at which the alarm is raised.
 
@@ -125,7 +134,10 @@ def detect_icing(
     >>> bool(result["iced"].any())
     True
     """
-    clean = flown_as(clean, aircraft) if aircraft else clean
+    if isinstance(clean, Model):
+        clean = flown_as(clean, aircraft) if aircraft else clean
+    else:
+        clean = reference_model(aircraft or clean, iced)
     detector = partial(IcingDetector, clean, iced, method=method, levels=levels, threshold=threshold)
     if isinstance(log, Flight):
         flight = log
@@ -137,53 +149,23 @@ def detect_icing(
         raise InputError.about(flight.name, *causes)
     columns, events = detector(rate=1 / flight.dt).extend(samples)
     if not np.isfinite(columns["iced"]).any():
-        least = FILTER.launch + DETECTOR.settling
-        cause = f"it holds no {least:g} s of flight that the model covers, the least that can be judged."
+        least = FILTER.launch + DETECTOR.settling + LEARNING.time * is_typical(clean)
+        judged = "without a model" if is_typical(clean) else "at all"
+        cause = f"it holds no {least:g} s of ordinary flight, the least that can be judged {judged}."
         raise InputError.about(flight.name, f"{cause} See 'sysid inspect' for the signals and the time airborne.")
-    warnings = (*flight.warnings, *_warnings(flight, clean, events))
-    return IcingResult(flight.name, clean.aircraft.name, method, threshold, columns, events, warnings)
+    temperature = coldest(flight, clean, columns)
+    warnings = (*flight.warnings, *notices(flight, clean, columns, events, temperature))
+    return IcingResult(flight.name, clean.aircraft.name, method, threshold, columns, events, warnings, temperature)
 
 
 def _obstacles(flight: Flight, clean: Model) -> Iterator[str]:
     if missing := missing_signals(samples_of(flight)):
         yield f"it has no {', '.join(missing)}. See 'sysid inspect' for how to log them."
-    if has_throttle(plant_of(clean).drive):
+    if is_typical(clean) or has_throttle(plant_of(clean).drive):
         if "throttle" not in flight:
             yield "it has no throttle, so thrust cannot be told from drag. Log it, or use 'sysid ingest --merge'."
     elif "thrust" not in flight and "throttle" in flight and np.any(flight["throttle"][flight.airborne] > 0.05):
         yield (
             "its motor runs, but the model has no thrust, so thrust cannot be told from drag. "
             "Use a model from 'sysid fit', or give --aircraft a file with [propulsion]."
-        )
-
-
-def _warnings(flight: Flight, clean: Model, events: Sequence[IcingEvent]) -> Iterator[Notice]:
-    first = {event.kind: event.t for event in reversed(events)}
-    if "misfit" in first:
-        yield Notice(
-            "fits-neither",
-            f"From {first['misfit']:.0f} s the flight fits neither the clean model nor ice, so do not trust the result "
-            "there. Check the mass, the centre of gravity, the propeller, and that the models are this aircraft's.",
-        )
-    if "pitot-fault" in first:
-        yield Notice(
-            "pitot-fault",
-            f"From {first['pitot-fault']:.0f} s the pitot disagrees with the motion, and ice is judged without it, "
-            "less closely. Check the probe and its tubes for ice and water.",
-        )
-    has_pitot = clean.aircraft.air_data.pitot and ("pitot" in flight or "vn" not in flight)
-    if not has_pitot and all(warning.code != "no-pitot" for warning in flight.warnings):
-        yield Notice("no-pitot", "Airspeed comes from turns and trim alone, so ice is seen later. A pitot mends that.")
-    motors = clean.thrust.electric if clean.thrust else None
-    if motors and not any(name in flight for name in motors.reads):
-        yield Notice(
-            "no-battery",
-            "The thrust comes from the throttle alone, so a battery that runs down may be taken for ice. Log its "
-            "voltage, in this flight and in those of the fit.",
-        )
-    if (unjudged := flight.dt * np.sum(flight.airborne & ~flight.usable)) > _UNJUDGED:
-        yield Notice(
-            "not-judged",
-            f"For {unjudged:.0f} s the model does not hold, as with flaps out. The last estimate is kept through "
-            "those stretches, so new ice would not be seen in them.",
         )

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
 from sysid.common.problems import InputError, Notice, check_choice
@@ -13,15 +15,19 @@ from sysid.filtering.air_filter import new_workspace
 from sysid.filtering.states import FilterState
 from sysid.filtering.steps import Averager
 from sysid.flight.flight import DEFAULT_RATE
-from sysid.icing.alarm import Alarm, IcingEvent
-from sysid.icing.bank import new_bank
+from sysid.icing.alarm import FLAGS, Alarm, IcingEvent
 from sysid.icing.feed import Feed
-from sysid.icing.models import icing_system
+from sysid.icing.learning import is_typical
+from sysid.icing.models import icing_system, reference_model
+from sysid.icing.results import RESULT, StepResult
 from sysid.icing.settings import DETECTOR
+from sysid.icing.stepping import Kind
 from sysid.icing.super_twisting import SuperTwisting
-from sysid.icing.tracking import RESULT, Kind, StepResult, new_filters, track
+from sysid.icing.tracking import new_filters, track
+from sysid.icing.wings import can_weigh_wings
 
 _FILTERS = {"mmae": Kind.extended, "ukf": Kind.unscented, "stukf": Kind.fading, "super-twisting": Kind.extended}
+_WEIGHTS = ("clean_weight", "ice_weight", "propeller_weight", "asymmetric_weight", "pitot_weight")
 MOST_LEVELS = 21
 
 
@@ -42,13 +48,13 @@ class IcingDetector:
     Parameters
     ----------
     clean
-        The model without ice.
+        The model without ice. Given only the aircraft, it learns the clean one from the first two minutes of flight.
     iced
         The model at severity 1. Without it there is no severity, and the threshold is a share of typical ice.
     method
         `mmae`, `ukf`, `stukf` or `super-twisting`.
     levels
-        How many filters the bank of `mmae` has.
+        How many levels of airframe ice the bank of `mmae` has.
     threshold
         The severity at which the alarm is raised.
     rate
@@ -71,7 +77,7 @@ class IcingDetector:
 
     def __init__(
         self,
-        clean: Model,
+        clean: Model | Aircraft,
         iced: Model | None = None,
         *,
         method: str = "mmae",
@@ -80,15 +86,17 @@ class IcingDetector:
         rate: float = DEFAULT_RATE,
     ) -> None:
         _check_settings(method, levels, threshold, rate)
-        self._system, self._has_iced = icing_system(clean, iced), iced is not None
-        self._averager, self._kind, self._threshold = Averager(clean, rate), _FILTERS[method], threshold
-        self._filters, self._work = new_filters(), new_workspace()
-        self._bank = new_bank(levels if method == "mmae" else 0)
-        if not self._bank.levels.size and self._kind != Kind.fading:
+        model = reference_model(clean, iced)
+        self._system, self._has_iced = icing_system(model, iced), iced is not None
+        self._averager, self._kind, self._threshold = Averager(model, rate), _FILTERS[method], threshold
+        self._levels = np.linspace(0.0, 1.0, levels if method == "mmae" else 0)
+        self._filters, self._work = new_filters(model, self._levels.size or 1), new_workspace()
+        if not self._levels.size and self._kind != Kind.fading:
             self._system.prior.walk[FilterState.severity] = DETECTOR.unaided_walk
         self._observer = SuperTwisting(self._averager.duration) if method == "super-twisting" else None
-        self._alarm = Alarm(threshold, self._averager.duration)
-        self._feed = Feed(clean, rate)
+        self._new_alarm = partial(Alarm, threshold, self._averager.duration, is_typical(model))
+        self._alarm = self._new_alarm()
+        self._feed, self._weighs_wings = Feed(model, rate), can_weigh_wings(model)
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -106,38 +114,48 @@ class IcingDetector:
         """Take any number of samples. Returns the columns of the rows that they complete, and the events in those."""
         self._feed.check(samples)
         steps, duration = self._averager.extend(samples), self._averager.duration
-        results, weights = np.full(len(steps), np.nan, RESULT), np.full((len(steps), self._bank.levels.size), np.nan)
+        results, weights = np.full(len(steps), np.nan, RESULT), np.full((len(steps), self._levels.size), np.nan)
         if len(steps):
-            track(self._system, steps, duration, self._kind, self._filters, self._bank, self._work, results, weights)
+            system, filters, threshold = self._system, self._filters, self._threshold
+            track(system, steps, duration, self._kind, threshold, filters, self._work, results, weights)
+        if not (self._weighs_wings and "aileron" in self._feed):
+            results["asymmetric_weight"] = np.nan
         extra = {}
         if self._observer:
-            results["delta_cd"], extra["q_observed"] = self._observer.extend(steps, results)
-            results["severity"] = results["delta_cd"] / results["ice_drag"]
+            extra["q_observed"] = self._observer.revise(steps, results, self._threshold)
+        level = self._levels[np.nan_to_num(weights).argmax(axis=1)] if self._levels.size else np.nan * steps["t"]
         if self._has_iced:
-            extra |= {f"weight_{level:.3g}": w for level, w in zip(self._bank.levels, weights.T, strict=True)}
-        return self._report(steps["t"], results, extra)
+            extra |= {f"weight_{level:.3g}": w for level, w in zip(self._levels, weights.T, strict=True)}
+        return self._report(steps["t"], results, level, extra)
 
     def _report(
-        self, t: Array, results: np.ndarray, extra: dict[str, Array]
+        self, t: Array, results: np.ndarray, level: Array, extra: dict[str, Array]
     ) -> tuple[dict[str, Array], tuple[IcingEvent, ...]]:
-        iced, misfit = np.full((2, len(t)), np.nan)
-        declared = []
+        rows, declared = np.full((len(t), len(FLAGS) + 1), np.nan), []
         for k, result in enumerate(map(StepResult._make, results.tolist())):
             if result.age < DETECTOR.settling:
-                self._alarm = Alarm(self._threshold, self._averager.duration)
+                self._alarm = self._new_alarm()
             elif math.isfinite(result.severity):
                 declared += [(k, kind) for kind in self._alarm.update(result)]
-                iced[k], misfit[k] = self._alarm.ice.on, self._alarm.misfit.on
+                rows[k] = *self._alarm.flags.values(), self._alarm.detection_limit(result)
+        flags = dict(zip((*FLAGS, "detection_limit"), rows.T, strict=True))
         measured = 1.0 if self._has_iced else np.nan
         columns = {
             "severity": measured * np.maximum(results["severity"], 0.0),
-            **{name: measured * results[name] for name in ("severity_std", "level")},
-            "iced": iced,
-            **{name: results[name] for name in ("pitot_fault", "delta_cd", "nis")},
-            "misfit": misfit,
+            "severity_std": measured * results["severity_std"],
+            "level": measured * level,
+            **{name: flags[name] for name in ("iced", "pitot_fault")},
+            **{name: results[name] for name in ("delta_cd", "nis")},
+            "misfit": flags["misfit"],
             **extra,
+            # A flag is empty where its weight is, since the log cannot tell there.
+            "propeller_ice": flags["propeller_ice"] + 0 * results["propeller_weight"],
+            "asymmetric": flags["asymmetric"] + 0 * results["asymmetric_weight"],
+            "held": results["held"],
+            "detection_limit": flags["detection_limit"],
+            **{name: results[name] for name in _WEIGHTS},
         }
-        table = np.where(np.isnan(iced), np.nan, list(columns.values()))
+        table = np.where(np.isnan(flags["iced"]), np.nan, list(columns.values()))
         columns = {"t": t.copy()} | dict(zip(columns, table, strict=True))
         return columns, tuple(
             IcingEvent(float(t[k]), kind, float(columns["severity"][k]), float(columns["delta_cd"][k]))

@@ -9,6 +9,8 @@ from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
 from sysid.common.problems import InputError, Notice
 from sysid.filtering.steps import USED, missing_signals
+from sysid.icing.battery import battery_signals
+from sysid.icing.learning import is_typical
 from sysid.icing.settings import DETECTOR
 from sysid.physics.plant import plant_of
 from sysid.physics.propulsion import has_throttle
@@ -18,11 +20,15 @@ class Feed:
     """`warnings` has each fault once, in the order found."""
 
     def __init__(self, model: Model, rate: float) -> None:
-        self._rate, self._driven = rate, has_throttle(plant_of(model).drive)
-        self._reads = model.thrust.electric.reads if model.thrust and model.thrust.electric else ()
+        self._rate, self._driven = rate, is_typical(model) or has_throttle(plant_of(model).drive)
+        self._reads = (battery_signals(model) or ())[: 1 if is_typical(model) else None]
         self._silent_for: dict[str, int] = {}
         self._times, self._count = np.empty(0), 0
         self.warnings: dict[tuple[str, str], Notice] = {}
+
+    def __contains__(self, signal: str) -> bool:
+        """Whether this signal has ever been given."""
+        return signal in self._silent_for
 
     def check(self, samples: Mapping[str, Array]) -> None:
         """Raises `InputError` if the first samples lack what no result can do without."""

@@ -1,5 +1,7 @@
 """Whether two models can stand for one aircraft clean and iced, and what stands in for a missing iced one."""
 
+import math
+
 from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.model import Derivative, Model, on_aircraft
 from sysid.aircraft.properties import differences
@@ -7,11 +9,22 @@ from sysid.aircraft.terms import coefficient_of
 from sysid.common.problems import InputError
 from sysid.filtering.states import System, cruise_drag, system_of
 from sysid.filtering.steps import Measurement
+from sysid.icing.learning import is_typical, typical_model
 from sysid.icing.settings import DETECTOR
+from sysid.physics.vectors import columns
 
 _ICED_REMEDY = "Fit an iced flight of the same aircraft with --baseline, or leave the iced model out."
 # Ice and payloads add mass, but do not change the wing.
 _TOLERANCES = {"mass": 0.6, "span": 0.02, "area": 0.05, "mean_chord": 0.05}
+
+
+def reference_model(clean: Model | Aircraft, iced: Model | None) -> Model:
+    """The clean model, or for an aircraft alone the typical one that is corrected in flight."""
+    if isinstance(clean, Model):
+        return clean
+    if iced:
+        raise InputError("An iced model needs the clean one that it was fitted beside. Give both, or neither.")
+    return typical_model(clean)
 
 
 def icing_system(clean: Model, iced: Model | None) -> System:
@@ -24,6 +37,9 @@ def icing_system(clean: Model, iced: Model | None) -> System:
     lift_std = DETECTOR.measured_lift_std if iced else DETECTOR.typical_lift_std
     system = system_of(clean, iced or typical_ice(clean), lift_std)
     system.prior.least_R[[Measurement.gust_y, Measurement.gust_z]] *= DETECTOR.gust_inflation
+    if is_typical(clean):
+        # The zero of α is not known, so the gusts need not average zero, nor the vanes agree.
+        system.prior.least_R[columns(Measurement, ("gust_y", "gust_z", "alpha", "beta"))] = math.nan
     return system
 
 

@@ -11,7 +11,9 @@ class DetectorSettings(NamedTuple):
     """
 
     settling: float = 5.0  # s for which the filters run before anything is reported
-    longest_gap: float = 60.0  # s; after a longer gap the filters start again
+    force_smoothing: float = 0.5  # s over which the error in force is smoothed, as the fit does for its scatter
+    force_averaging: float = 10.0  # s over which its square is averaged
+    reach: float = 4.0  # of severity, either way; no filter goes further
     longest_silence: float = 2.0  # s for which a signal may be missing without a warning
     rate_block: int = 40  # samples over which their rate is measured
     rate_tolerance: float = 0.06  # of the stated rate

@@ -38,6 +38,8 @@ def fade(x: Array, P: Array, V: float, work: Struct) -> float:
         if not math.isnan(signature[m]):
             along += whitened[m] * signature[m]
             information += signature[m] ** 2
+    if not information > 0:
+        return V
     V = (STRONG_TRACKING.forgetting * V + (along / information) ** 2) / (1 + STRONG_TRACKING.forgetting)
-    P[FilterState.severity, FilterState.severity] += max(V - STRONG_TRACKING.softening / information, 0.0)
+    P[FilterState.severity, FilterState.severity] += min(max(V - STRONG_TRACKING.softening / information, 0.0), 1.0)
     return V

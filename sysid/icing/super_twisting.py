@@ -4,6 +4,7 @@ It watches x₁ = (V, α) and rebuilds x₂ = (−q̄S δCD / m, q) in ẋ₁ = 
 V and α are taken against the steady wind: gusts then stay out of their rates, and act only through the forces.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -58,7 +59,7 @@ def twist(gains: Gains, error: complex, x2: complex, h: float) -> tuple[complex,
 
 
 class SuperTwisting:
-    """Runs after the main filter, from which it has the steady wind and the clean model's drag."""
+    """Runs after the aircraft filter, from which it has the steady wind and the clean model's drag."""
 
     def __init__(self, duration: float) -> None:
         self._h, self._gains = duration, gains_for(SUPER_TWISTING)
@@ -67,7 +68,18 @@ class SuperTwisting:
         self._error = self._x2 = 0j
         self._drag = math.nan
 
-    def extend(self, steps: np.ndarray, results: np.ndarray) -> tuple[Array, Array]:
+    def revise(self, steps: np.ndarray, results: np.ndarray, threshold: float) -> Array:
+        """Put the observer's drag in the results, with the filter's standard error. Returns the pitch rate."""
+        from scipy.special import ndtr
+
+        results["delta_cd"], pitch_rate = self._extend(steps, results)
+        severity = results["severity"] = results["delta_cd"] / results["ice_drag"]
+        std = np.maximum(results["severity_std"], 1e-6)
+        results["clean_weight"] = ndtr((threshold / 2 - severity) / std)
+        results["ice_weight"] = ndtr((severity - threshold) / std)
+        return pitch_rate
+
+    def _extend(self, steps: np.ndarray, results: np.ndarray) -> tuple[Array, Array]:
         """The added drag coefficient and the pitch rate, for each step."""
         joined, ax = np.concatenate([self._steps, steps]), np.concatenate([self._clean_ax, results["clean_ax"]])
         self._steps, self._clean_ax = joined[-1:].copy(), ax[-1:].copy()
@@ -84,7 +96,7 @@ class SuperTwisting:
                 continue
             if math.isnan(self._drag) or age <= self._h:
                 self._error, self._x2, self._drag = 0j, 0j, 0.0
-            if not math.isnan(abs(change)):
+            if not cmath.isnan(change):
                 error = self._error + self._h * self._x2 - change
                 self._error, self._x2 = twist(self._gains, error, self._x2, self._h)
                 self._drag += gain * (-self._x2.real / drag_gain - self._drag)

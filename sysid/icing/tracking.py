@@ -1,171 +1,111 @@
-"""One pass of all the filters over some steps.
-
-The main filter has the severity as a state, and estimates the noise and the slow errors. The bank says which level
-fits, and widens the severity's variance when the ice jumps. The reference filter checks the pitot, and replaces the
-main filter when the pitot has failed.
-"""
+"""One pass of all the banks over some steps."""
 
 import math
-from collections import namedtuple
-from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
-from sysid.filtering import air_filter
-from sysid.filtering.kalman import predict_ramp
-from sysid.filtering.states import FAST_STATES, FILTER_STATES, FilterState, System
-from sysid.filtering.steps import STEP, Measurement, Phase, Step
+from sysid.filtering.air_filter import predict_measurements
+from sysid.filtering.states import FilterState, System
+from sysid.filtering.steps import Measurement, Phase
 from sysid.filtering.structs import Struct, struct
-from sysid.filtering.unscented import transform
-from sysid.icing.bank import BANK, Bank, initialise_bank, step_bank
-from sysid.icing.pitot import PITOT, monitor_pitot
+from sysid.icing import stepping
+from sysid.icing.battery import follow_battery, initialise_battery, new_battery
+from sysid.icing.learning import end_learning, forget, learn, new_learning
+from sysid.icing.mixture import Mixture, leader_of, moments, weight_above
+from sysid.icing.nested import Nested, initialise_nested, worst_term
+from sysid.icing.propeller import new_propeller, power_coefficient, propeller_weight, step_propeller
+from sysid.icing.results import RESULT
 from sysid.icing.settings import DETECTOR
-from sysid.icing.strong_tracking import fade
-from sysid.icing.zero import update_zero
+from sysid.icing.stepping import AircraftBank, Kind
+from sysid.icing.upsets import UPSET, is_upset
+from sysid.icing.wings import new_wings, one_wing_weight, step_wings
 from sysid.physics.aerodynamics import regressor
-from sysid.physics.plant import mass_of
-from sysid.physics.vectors import Input, Output, columns
+from sysid.physics.vectors import Output, columns
 
-# The kind of main filter. `fading` is the unscented one with strong tracking.
-Kind = IntEnum("Kind", "extended unscented fading")
-
-# `worst_error` is the slow error furthest from its prior, in standard deviations; `pitot_deficit` how far, in those,
-# the pitot reads below the reference filter; `clean_ax` the ax without added drag; `ice_drag` the drag of severity 1;
-# `lift` the CL; and `drag_gain` the deceleration that CD = 1 would cause.
-StepResult = namedtuple(
-    "StepResult",
-    """age severity severity_std reference_severity level delta_cd nis worst_error lift pitot_fault pitot_deficit
-    ice_drag drag_gain clean_ax wind_n wind_e wind_d with_pitot""",
-)
-RESULT = np.dtype([(name, float) for name in StepResult._fields], align=True)
-
-_AIR_STATES = (*range(FAST_STATES), *columns(FilterState, ("wind_n", "wind_e", "wind_d")))
+_DRIFTING = tuple(columns(FilterState, ("CD_offset", "force_residue", "propeller_loss", "discharge")))
 _MODEL_ERRORS = ("CL_offset", "CD_offset", "Cm_offset", "ice_CL", "ice_Cm")
 _SLOW_ERRORS = tuple(columns(FilterState, (*_MODEL_ERRORS, "pitot_scale", "thrust_error", "ax_bias")))
 
 
 class Filters(NamedTuple):
-    """What is kept between steps. `last.risen` is the seconds for which the bank has stood far above `main`."""
+    """All that is kept between steps. `last` is the result of the last step that was taken.
 
-    main: Struct
-    reference: Struct
-    mean_step: Step
-    monitor: Struct
+    `times` has those of the last `step`, the last one `taken`, the last `upset`, and the last guess of the `wind`.
+    `force` has the smoothed `error` of the predicted force, and its mean `square`.
+    """
+
+    aircraft: AircraftBank
+    propeller: Nested
+    wings: Nested
+    battery: Struct
+    learning: Struct
+    force: Struct
+    times: Struct
     last: Struct
 
 
-def new_filters() -> Filters:
-    monitor = struct(mismatch=0.0, std=0.0, fault=0.0, contrary=0.0)
-    last = struct(t=math.nan, risen=0.0, delta_cd=0.0, ice_drag=0.0)
-    return Filters(air_filter.new_filter(), air_filter.new_filter(), np.zeros(1, STEP)[0], monitor, last)
+def new_filters(model: Model, levels: int) -> Filters:
+    return Filters(
+        stepping.new_aircraft_bank(levels),
+        new_propeller(),
+        new_wings(model),
+        new_battery(model),
+        new_learning(model),
+        struct(error=0.0, square=0.0),
+        struct(**dict.fromkeys(("step", "taken", "upset", "wind"), math.nan)),
+        np.full(1, np.nan, RESULT)[0],
+    )
 
 
 @compiled
-def _initialise(system: System, step: Step, filters: Filters, bank: Bank, work: Struct) -> None:
-    for kf in (filters.reference, filters.main):
-        air_filter.initialise(system, step, kf, work)
-    initialise_bank(bank, filters.main)
-    monitor, last = filters.monitor, filters.last
-    monitor.mismatch = monitor.fault = monitor.contrary = last.risen = 0.0
-    monitor.std, last.t = PITOT.first_std, step.t
-
-
-@compiled
-def _predict(system: System, mean_step: Step, kf: Struct, elapsed: float, duration: float, work: Struct) -> None:
-    x, P = kf.x[:], kf.P[:]
-    air_filter.time_update(system, mean_step, kf, elapsed, duration, work)
-    # The ice may not have gone on growing through a gap, so a gap only widens the estimate.
-    predict_ramp(x, P, FilterState.severity, FilterState.severity_rate, min(elapsed, duration))
-    P[FilterState.severity, FilterState.severity] += DETECTOR.unseen_walk**2 * max(elapsed - duration, 0.0)
-    update_zero(x, P, kf.age, duration)
-
-
-@compiled
-def _correct(
-    system: System, step: Step, mean_step: Step, kf: Struct, kind: Kind, with_pitot: Any, duration: float, work: Struct
-) -> None:
-    x, P, mean_x = kf.x[:], kf.P[:], kf.mean_x[:]
-    air_filter.set_innovations(system, step, x, with_pitot, work)
-    if kind == Kind.extended:
-        air_filter.set_jacobian(system, mean_step, mean_x, len(P), work)
-    else:
-        transform(system, mean_step, mean_x, P, work)
-    # Without a pitot, the airspeed would take the blame for a jump of the ice, and keep it.
-    if kind == Kind.fading or not with_pitot:
-        kf.innovation_power = fade(x, P, kf.innovation_power, work)
-    air_filter.measurement_update(system.prior, x, P, work)
-    air_filter.estimate_noise(system.prior, duration, kf, work)
-
-
-@compiled
-def _check_pitot(step: Step, filters: Filters, bank: Bank, duration: float, work: Struct) -> None:
-    """Compare the pitot with the prediction that the reference filter has just left in `work`."""
-    main, reference, monitor = filters.main, filters.reference, filters.monitor
-    expected, H = work.predicted[Measurement.pitot], work.H
-    variance = main.P[FilterState.pitot_scale, FilterState.pitot_scale]
-    # The uncertainty of the airspeed comes from the gusts and the wind.
-    for i in _AIR_STATES:
-        for j in _AIR_STATES:
-            variance += H[Measurement.pitot, i] * reference.P[i, j] * H[Measurement.pitot, j] / expected**2
-    scale, was_sound = main.x[FilterState.pitot_scale] / reference.x[FilterState.pitot_scale], not monitor.fault
-    ratio = step.measured[Measurement.pitot] * scale / expected
-    monitor_pitot(monitor, ratio, math.sqrt(variance), scale - 1, duration)
-    if was_sound and monitor.fault:
-        # The main filter has used the pitot while it failed.
-        for i in range(FILTER_STATES):
-            main.x[i], main.mean_x[i] = reference.x[i], reference.mean_x[i]
-            for j in range(FILTER_STATES):
-                main.P[i, j] = reference.P[i, j]
-        initialise_bank(bank, reference)
-
-
-@compiled
-def _follow_jump(filters: Filters, bank: Bank, leader: int, duration: float) -> None:
-    """Widen the severity's variance in both filters if the bank's level has jumped away from the main filter."""
-    jump, last = bank.levels[leader] - min(max(filters.main.x[FilterState.severity], 0.0), 1.0), filters.last
-    far = bank.levels[1] / 2 + BANK.jump
-    last.risen = last.risen + duration if jump > far else 0.0
-    if jump < -far or last.risen > BANK.rise_time:
-        last.risen = 0.0
-        for kf in (filters.reference, filters.main):
-            kf.P[FilterState.severity, FilterState.severity] += jump**2
-
-
-@compiled
-def _write_step(system: System, step: Step, x: Array, work: Struct, result: Struct) -> None:
-    """The results that need this step's measurements."""
-    result.nis, result.with_pitot = work.nis, not math.isnan(work.whitened[Measurement.pitot])
-    air_filter.predict_measurements(system, step, x, work, work.predicted[:])
+def _write_ice(system: System, bank: Mixture, threshold: float, work: Struct, last: Struct) -> None:
+    """The added drag and the weights of the airframe's hypotheses, from the prediction in `work`."""
     aero, prior, out = system.plant.aero, system.prior, work.outputs[:]
-    result.lift, result.delta_cd, result.ice_drag = out[Output.CL], out[Output.CD], 0.0
+    last.delta_cd, last.ice_drag, variance = out[Output.CD], 0.0, 0.0
     for i in range(aero.values.size):
         if prior.coefficient[i] == Output.CD:
-            factor = regressor(aero.terms, i, out)
-            result.delta_cd -= prior.clean[i] * factor
-            result.ice_drag += prior.ice[i] * factor
-    pressure = 0.5 * work.inputs[Input.rho] * out[Output.airspeed] ** 2
-    result.drag_gain = pressure * aero.area / mass_of(system.plant, work.inputs[:]) * math.cos(out[Output.alpha])
-    result.clean_ax = work.predicted[Measurement.ax] + result.drag_gain * result.delta_cd
-    result.wind_n, result.wind_e, result.wind_d = x[FilterState.wind_n], x[FilterState.wind_e], x[FilterState.wind_d]
+            last.delta_cd -= prior.clean[i] * regressor(aero.terms, i, out)
+            last.ice_drag += prior.ice[i] * regressor(aero.terms, i, out)
+    last.ice_drag = max(last.ice_drag, DETECTOR.least_change * prior.drag)
+    last.ice_share, last.drag_gain = last.ice_drag / prior.drag, work.gain * math.cos(out[Output.alpha])
+    last.clean_ax = work.predicted[Measurement.ax] + last.drag_gain * last.delta_cd
+    # A filter may be sure of an error that it has only just mistaken for another, so none is surer than their priors.
+    for i in _DRIFTING:
+        variance += (work.H[Measurement.ax, i] * prior.std[i]) ** 2
+    last.doubt = math.sqrt(variance) / (work.gain * last.ice_drag)
+    last.severity, std = moments(bank, FilterState.severity)
+    last.severity_std, last.pitot_weight = max(std, last.doubt), bank.weights[-1]
+    last.clean_weight = 1 - weight_above(bank, FilterState.severity, threshold / 2, last.doubt)
+    last.ice_weight = weight_above(bank, FilterState.severity, threshold, last.doubt)
 
 
 @compiled
-def _write_state(prior: Struct, filters: Filters, bank: Bank, unseen: float, result: Struct, weights: Array) -> None:
-    """The results that outlast a step, `unseen` seconds after the last one."""
-    main, monitor, severity = filters.main, filters.monitor, FilterState.severity
-    result.age, result.severity, result.reference_severity = main.age, main.x[severity], filters.reference.x[severity]
-    result.severity_std = math.sqrt(main.P[severity, severity] + DETECTOR.unseen_walk**2 * unseen)
-    result.pitot_fault, result.pitot_deficit = monitor.fault, -monitor.mismatch / monitor.std
-    result.worst_error, heaviest = 0.0, -math.inf
+def _write_fit(prior: Struct, x: Array, force: Struct, age: float, duration: float, work: Struct, last: Struct) -> None:
+    """How well the leader's last prediction fitted."""
+    error = work.innovation[Measurement.ax] / work.gain
+    force.error += min(duration / DETECTOR.force_smoothing, 1.0) * (error - force.error)
+    force.square += min(duration / min(age, DETECTOR.force_averaging), 1.0) * (force.error**2 - force.square)
+    last.scatter = math.sqrt(force.square) / prior.least_scale[FilterState.CD_scatter]
+    last.scatter_share, last.surprise = math.sqrt(force.square) / prior.drag, -force.error / last.ice_drag
+    last.nis, last.with_pitot, last.worst_error = work.nis, not math.isnan(work.whitened[Measurement.pitot]), 0.0
     for i in _SLOW_ERRORS:
-        result.worst_error = max(result.worst_error, abs(main.x[i] - prior.mean[i]) / prior.std[i])
-    for n in range(bank.levels.size):
-        weights[n] = math.exp(bank.log_weights[n])
-        if bank.log_weights[n] > heaviest:
-            heaviest, result.level = bank.log_weights[n], bank.levels[n]
+        last.worst_error = max(last.worst_error, abs(x[i] - prior.mean[i]) / prior.std[i])
+    last.wind_n, last.wind_e, last.wind_d = x[FilterState.wind_n], x[FilterState.wind_e], x[FilterState.wind_d]
+
+
+@compiled
+def _write_levels(bank: Mixture, doubt: float, weights: Array) -> None:
+    """Each level stands for the severities that are nearest to it."""
+    above = 1.0
+    for n in range(weights.size):
+        weights[n] = above
+        if n < weights.size - 1:
+            above = weight_above(bank, FilterState.severity, (n + 0.5) / (weights.size - 1), doubt)
+            weights[n] -= above
 
 
 @compiled
@@ -174,37 +114,71 @@ def track(
     steps: np.ndarray,
     duration: float,
     kind: Kind,
+    threshold: float,
     filters: Filters,
-    bank: Bank,
     work: Struct,
     results: np.ndarray,
     weights: Array,
 ) -> None:
-    """Fill `results` and the bank's `weights`, which come as NaN, for each step that has any."""
-    main, reference, mean_step, last = filters.main, filters.reference, filters.mean_step, filters.last
+    """Fill a row of `results`, and of the `weights` of the levels, for each step that has any. They come as NaN."""
+    aircraft, propeller, wings, battery, learning, force, times, last = filters
+    bank, x, averages, prior = aircraft.bank, aircraft.x, aircraft.averages, system.prior
     for k in range(len(steps)):
-        step, result, unseen = steps[k], results[k], steps[k].t - last.t
-        if unseen <= 0:  # The clock has started again.
-            unseen = math.nan
-        if step.phase == Phase.ground or (step.phase == Phase.gap and unseen > DETECTOR.longest_gap):
-            last.t = math.nan
-        elif step.phase == Phase.unmodelled and not math.isnan(unseen):
-            _write_state(system.prior, filters, bank, unseen, result, weights[k])
-            result.delta_cd, result.ice_drag = last.delta_cd, last.ice_drag
-        elif step.phase == Phase.flying:
-            if math.isnan(unseen):
-                _initialise(system, step, filters, bank, work)
-            air_filter.average_step(step, unseen, mean_step)
-            # The reference filter steps first, so that the main filter knows whether to read the pitot.
-            _predict(system, mean_step, reference, step.t - last.t, duration, work)
-            _correct(system, step, mean_step, reference, Kind.extended, np.bool_(False), duration, work)
-            _check_pitot(step, filters, bank, duration, work)
-            with_pitot = not (filters.monitor.fault or math.isnan(step.measured[Measurement.pitot]))
-            _predict(system, mean_step, main, step.t - last.t, duration, work)
-            if bank.levels.size:
-                _follow_jump(filters, bank, step_bank(system, step, mean_step, bank, main, with_pitot, work), duration)
-            _correct(system, step, mean_step, main, kind, with_pitot, duration, work)
-            _write_step(system, step, main.x[:], work, result)
-            _write_state(system.prior, filters, bank, 0.0, result, weights[k])
-            last.delta_cd, last.ice_drag = result.delta_cd, result.ice_drag
-            last.t = step.t if abs(result.severity + result.reference_severity + last.delta_cd) < math.inf else math.nan
+        step = steps[k]
+        # A clock that has started again is another flight.
+        if step.phase == Phase.ground or step.t <= times.step:
+            times.taken = math.nan
+        times.step, flying = step.t, step.phase == Phase.flying
+        if flying and math.isnan(times.taken):
+            forget(learning, prior)
+            stepping.start(system, step, aircraft, learning.time > 0, work)
+            initialise_nested(propeller)
+            initialise_nested(wings)
+            initialise_battery(battery, work)
+            force.error = force.square = work.propeller_loss = work.scale[FilterState.propeller_loss] = 0.0
+            times.taken, times.wind, times.upset, last.age = step.t - duration, step.t, -math.inf, math.nan
+        if step.phase == Phase.gap or math.isnan(times.taken):
+            continue
+
+        lost = flying and step.t - max(times.taken, times.wind) > UPSET.lost
+        if lost:
+            times.wind = step.t
+            stepping.doubt_wind(system, step, aircraft, lost, work)
+        if flying and is_upset(system, step, x):
+            times.upset = step.t
+        last.upset = step.t - times.upset < UPSET.recovery
+        last.held = last.upset or not flying
+        if not last.held:
+            if times.upset > times.taken:
+                stepping.doubt_wind(system, step, aircraft, lost, work)
+            elapsed, times.taken, age = step.t - times.taken, step.t, averages.age - learning.time
+            follow_battery(battery, step, elapsed, work)
+            stepping.step_aircraft(system, step, aircraft, kind, age, elapsed, duration, work)
+            last.age, last.pitot_fault = averages.age - learning.time, aircraft.pitot.fault
+            predict_measurements(system, step, x, work, work.predicted[:])
+            _write_ice(system, bank, threshold, work, last)
+            _write_fit(prior, x, force, averages.age, duration, work, last)
+
+            # A pitot that may be failing spoils the power as well, until it is no longer read.
+            possible = 0.0 if age < 0 else 1 - last.pitot_weight * (1 - last.pitot_fault)
+            step_propeller(system, step, propeller, x, stepping.airspeed_error(bank, work), possible, duration, work)
+            last.propeller_weight = propeller_weight(propeller, x[FilterState.propeller_loss])
+            iced = 1.0 if last.clean_weight < 0.5 else 0.0
+            step_wings(system, step, wings, last.ice_drag, iced, duration, work)
+            last.asymmetric_weight = iced * one_wing_weight(prior, wings, last.severity)
+            last.yaw_error = worst_term(wings)
+            if age < 0:
+                drag = work.outputs[Output.CD] - last.delta_cd
+                learn(learning, prior, bank.P[leader_of(bank)], drag, power_coefficient(step, work), work)
+                if last.age >= 0:
+                    end_learning(learning, prior)
+            if math.isnan(last.severity + last.delta_cd + last.severity_std):
+                times.taken = last.age = math.nan
+
+        if not math.isnan(last.age):
+            results[k] = last
+            if last.held:
+                unseen = DETECTOR.unseen_walk**2 * (step.t - times.taken)
+                results[k].severity_std = math.sqrt(last.severity_std**2 + unseen)
+                results[k].nis = results[k].clean_ax = math.nan
+            _write_levels(bank, last.doubt, weights[k])

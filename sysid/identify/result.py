@@ -192,9 +192,8 @@ def _conditions(stages: Stages, estimate: Estimate, drive: DriveFit, names: Sequ
     rows = np.vstack([task.logs[w.log].flight.stack("airspeed", "alpha", "rho", rows=w.rows) for w in task.windows])
     (slow, lowest, _), (usual, _, rho), (fast, highest, _) = np.percentile(rows, [1, 50, 99], axis=0)
     scales = [log.air.pitot_scale for log in task.logs if log.has_pitot and log.air.assumed_share < 0.5]
-    scatter = stages.flights.scatter(
-        estimate.values | ({"throttle_lag": drive.lag} if drive.lag else {}), estimate.thrust
-    )
+    values = estimate.values | ({"throttle_lag": drive.lag} if drive.lag else {})
+    scatter = stages.flights.scatter(values, estimate.thrust)
     return Conditions(
         airspeed=(round(slow, 2), round(usual, 2), round(fast, 2)),
         alpha=(round(lowest, 4), round(highest, 4)),
@@ -202,6 +201,7 @@ def _conditions(stages: Stages, estimate: Estimate, drive: DriveFit, names: Sequ
         pitot_scale=round(float(np.median(scales)), 5) if scales else None,
         airspeed_error=round(task.airspeed_error(), 5),
         coefficient_scatter={name: _rounded(scatter[name]) for name in by_coefficient(names)},
+        operating_points=stages.flights.operating_points(values, estimate.thrust),
     )
 
 

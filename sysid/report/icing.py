@@ -14,7 +14,7 @@ from sysid.summaries.icing import event_listing, icing_verdict
 _MOST_EVENTS = 200
 _NIS_AVERAGING = 100
 _METHODS = {
-    "mmae": "a bank of extended Kalman filters",
+    "mmae": "a bank of extended Kalman filters: one clean, one for each level of ice and one for a failing pitot",
     "ukf": "an unscented Kalman filter",
     "stukf": "a strong-tracking unscented Kalman filter",
     "super-twisting": "a super-twisting observer",
@@ -33,7 +33,7 @@ def icing_page(result: IcingResult) -> Page:
 
 
 def _all_clear(summary: dict[str, Any]) -> bool:
-    return not (summary["iced_seconds"] or summary["pitot_fault_seconds"] or summary["misfit_seconds"])
+    return not any(summary[f"{flag}_seconds"] > 0 for flag in ("iced", "propeller_ice", "pitot_fault", "misfit"))
 
 
 def _has_severity(result: IcingResult) -> bool:
@@ -45,7 +45,9 @@ def _next_steps(result: IcingResult, summary: dict[str, Any]) -> Iterator[str]:
         yield "Check the mass, centre of gravity and propeller against the model's, and fit again if they differ."
     if summary["iced_seconds"]:
         yield "Compare the onsets with the temperature and cloud along the route, and inspect the wing and propeller."
-        yield "Rule out what else looks like ice: a weak battery, a damaged propeller, an open hatch, more mass."
+        yield "Rule out what else looks like ice: a damaged propeller, an open hatch, gear or flaps, more mass."
+    if summary["propeller_ice_seconds"] > 0:
+        yield "Inspect the propeller and the motor's bearings, which drew more power than their rpm accounts for."
     if summary["pitot_fault_seconds"]:
         yield "Check the pitot and its tubes for ice and water before the next flight."
     if not _has_severity(result):
@@ -57,8 +59,13 @@ def _next_steps(result: IcingResult, summary: dict[str, Any]) -> Iterator[str]:
 def _explanation(result: IcingResult) -> Iterator[str]:
     scale = "0 is the clean model and 1 the iced one" if _has_severity(result) else "1 is typical ice, 120 % more drag"
     yield (
-        f"The estimate comes from {_METHODS[result.method]}, and uses no later data. The alarm is raised when the "
-        f"severity passes {result.threshold:g} and its own uncertainty, where {scale}."
+        f"The estimate comes from {_METHODS[result.method]}. It uses no later data. The alarm is raised when a "
+        f"severity under {result.threshold / 2:g} has lost nearly all its weight and one over {result.threshold:g} "
+        f"has gained some, where {scale}."
+    )
+    yield (
+        "Two smaller banks weigh ice on the propeller, from its power and rpm, and more ice on one wing, from the yaw. "
+        "The detection limit is the least added drag that would have raised the alarm, as a share of the cruise drag."
     )
     yield (
         "The normalised innovation squared (NIS) stays near 1 while the sensors are as noisy as the filter has learnt. "
@@ -73,6 +80,8 @@ def _timeline(result: IcingResult) -> Plot:
         (_severity, _has_severity(result)),
         (_weights, bool(weights)),
         (_drag, True),
+        (_causes, True),
+        (_limit, True),
         (_pitch_rate, "q_observed" in result.columns),
         (_consistency, True),
     ]
@@ -83,7 +92,9 @@ def _timeline(result: IcingResult) -> Plot:
     for column, colour, label in (
         ("iced", SKY, "alarm"),
         ("pitot_fault", ORANGE, "pitot fault"),
+        ("propeller_ice", GREEN, "iced propeller"),
         ("misfit", PURPLE, "misfit"),
+        ("held", GREY, "held"),
     ):
         shade(rows[0], result.spans(column), colour, label)
     for n, t in enumerate(event.t for event in result.events[:_MOST_EVENTS] if event.kind == "shedding"):
@@ -116,13 +127,34 @@ def _weights(axes: Axes, result: IcingResult) -> None:
         extent=(t[0], t[-1], -half, 1 + half),
     )
     axes.set_yticks(np.linspace(0, 1, 5))
-    axes.set_ylabel("level of the filter")
+    axes.set_ylabel("level of ice")
     axes.set_title("weights of the bank: white 0, dark 1", loc="right", fontsize=8)
 
 
 def _drag(axes: Axes, result: IcingResult) -> None:
     axes.plot(result["t"], result["delta_cd"], color=VERMILION, label="added drag")
     axes.set_ylabel("added drag coefficient")
+
+
+def _causes(axes: Axes, result: IcingResult) -> None:
+    for column, colour, label in (
+        ("ice_weight", BLUE, "airframe ice"),
+        ("asymmetric_weight", PURPLE, "one wing"),
+        ("propeller_weight", GREEN, "propeller"),
+        ("pitot_weight", ORANGE, "failing pitot"),
+    ):
+        if np.isfinite(result[column]).any():
+            axes.plot(result["t"], result[column], color=colour, label=label)
+    legend_above(axes)
+    axes.set_ylim(-0.05, 1.05)
+    axes.set_ylabel("weight of the cause")
+
+
+def _limit(axes: Axes, result: IcingResult) -> None:
+    percent = 100 * result["detection_limit"]
+    axes.plot(result["t"], percent, color=BLUE)
+    axes.set_ylim(0, max(100, 2 * np.nanmedian(percent)))
+    axes.set_ylabel("detection limit, % of drag")
 
 
 def _pitch_rate(axes: Axes, result: IcingResult) -> None:

@@ -45,6 +45,8 @@ def simulate(
     rho: float = SEA_LEVEL_DENSITY,
     iced: Model | None = None,
     icing: Icing | str | None = None,
+    left_icing: Icing | str | None = None,
+    propeller_icing: Icing | str | None = None,
     battery_fall: float = 0.0,
     sensors: Sensors | None = None,
     rate: float | None = None,
@@ -81,6 +83,10 @@ def simulate(
         The model that the derivatives move towards.
     icing
         How they do, as for `--icing`. By default all the way, throughout.
+    left_icing
+        The same for the left wing alone; `icing` is then the right wing's.
+    propeller_icing
+        The same for an electric drive's propellers. At 1 they have 25 % less thrust and 30 % more torque.
     battery_fall
         The share of its voltage that an electric drive's battery loses over the flight, up to 0.3. Such a battery also
         sags under load. By default, and always with `inputs`, the voltage stays the drive's own.
@@ -117,12 +123,16 @@ def simulate(
         duration = float(given.t[-1] - given.t[0])
     _check(wind, turbulence, rate, duration, seed, both=bool(runs and given))
     route_rng, gust_rng, sensor_rng = np.random.default_rng(seed).spawn(3)
-    weather = Weather(wind, turbulence, iced or model, ice, gust_rng)
-    first = blended(model, weather.iced, float(ice.at(np.array(given.t[0] if given else 0.0))))
-    worst = blended(model, weather.iced, max(ice.severity))
+    left = None if left_icing is None else _icing(model, iced, left_icing)
+    propeller = Icing.parse(propeller_icing) if isinstance(propeller_icing, str) else propeller_icing
+    weather = Weather(wind, turbulence, iced or model, ice, gust_rng, left, propeller)
+    first = blended(model, weather.iced, float(weather.severity(np.array(given.t[0] if given else 0.0))))
+    worst = blended(model, weather.iced, max(ice.severity + (left or ice).severity))
     speed = runs[0].airspeed if runs else default_airspeed(worst, rho) if airspeed is None else airspeed
     level = trim(first, speed, rho)
     _check_battery(battery_fall, level, open_loop=bool(given))
+    if propeller and not level.plant.drive.motors.number:
+        raise InputError("The model has no electric drive whose propeller could ice. Leave out the propeller's icing.")
     if given and duration:
         _check_length(duration)
         _check_controls(model, level, {name for name, values in given.offsets.items() if np.any(values)})
@@ -134,7 +144,9 @@ def simulate(
         route = _route_of(runs, first, level, duration or 0.0)
         duration = duration or route.end
     else:
-        duration = duration or max(_USUAL_DURATION, ice.t[-1] + _AFTER_THE_ICE)
+        duration = duration or max(
+            _USUAL_DURATION, max(part.t[-1] for part in (ice, left, propeller) if part) + _AFTER_THE_ICE
+        )
         _check_length(duration)
         route = cruise(*_cruise_range(level, worst), duration, route_rng) if turns else straight(speed, duration)
     pilot = design_autopilot(first, route, rho, closed_loop)

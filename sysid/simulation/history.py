@@ -14,13 +14,14 @@ from sysid.common.signals import CONTROLS, RATES
 from sysid.flight.flight import Mark, Steps
 from sysid.physics.actuators import actuators_of, at_rest
 from sysid.physics.plant import change_by_ice, with_derivatives
-from sysid.physics.propulsion import Drive, on_battery, run_rows
+from sysid.physics.propulsion import Drive, on_battery
 from sysid.physics.response import driven_inputs, longest_step
 from sysid.physics.trim import LARGEST_ALPHA, Trim, surfaces_of
 from sysid.physics.vectors import INPUTS, Input, columns
 from sysid.simulation.autopilot import ABORT_ATTITUDE, Autopilot, no_autopilot
 from sysid.simulation.battery import Battery, battery_for
 from sysid.simulation.ice import Icing
+from sysid.simulation.ice_effects import iced_power_and_rpm
 from sysid.simulation.inputs import Inputs
 from sysid.simulation.route import Route
 from sysid.simulation.stepping import KEPT, TICK, TICKS_PER_FRAME, Controls, Surroundings, fly
@@ -48,13 +49,18 @@ class History:
 
 @dataclass(frozen=True)
 class Weather:
-    """The air and the ice of one flight."""
+    """The air and the ice of one flight. With `left_icing`, `icing` is that of the right wing alone."""
 
     wind: tuple[float, float, float]
     turbulence: float
     iced: Model
     icing: Icing
     rng: np.random.Generator = field(repr=False)
+    left_icing: Icing | None = None
+    propeller_icing: Icing | None = None
+
+    def severity(self, t: Array) -> Array:
+        return (self.icing.at(t) + (self.left_icing or self.icing).at(t)) / 2
 
 
 def on_autopilot(
@@ -127,13 +133,15 @@ def _integrate(
     given: Array,
 ) -> tuple[dict[str, Array], Array]:
     """The true signals at the ticks `t`, and the autopilot's commands."""
-    severity = weather.icing.at(t)
+    severity, propeller_ice = weather.severity(t), (weather.propeller_icing or Icing.constant(0.0)).at(t)
+    asymmetry = weather.icing.at(t) - severity
     # The trim is that of the blend at the first severity.
     ice = dict.fromkeys(level.derivatives, 0.0) | change_by_ice(model, weather.iced)
     plant = with_derivatives(level.plant, {name: level.derivatives[name] - severity[0] * ice[name] for name in ice})
     plant = plant._replace(drive=on_battery(plant.drive))
     gusts = dryden_gusts(np.cumsum(speeds) * TICK, weather.turbulence, _HEIGHT, model.aircraft.span, weather.rng)
-    air = Surroundings(np.array(weather.wind, float), gusts, severity, np.array(list(ice.values())))
+    change = np.array(list(ice.values()))
+    air = Surroundings(np.array(weather.wind, float), gusts, severity, asymmetry, propeller_ice, change)
     controls = Controls(
         actuators_of(model.servo), at_rest(level.inputs[columns(Input, CONTROLS)], 0.0), battery, substeps, given
     )
@@ -146,16 +154,18 @@ def _integrate(
         )
     voltage = signals.pop("voltage")
     if plant.drive.motors.number:
-        signals |= _powertrain(plant.drive, signals, voltage)
+        signals |= _powertrain(plant.drive, signals, voltage, propeller_ice)
+    signals |= {"asymmetry": asymmetry} if weather.left_icing else {}
+    signals |= {"propeller_ice": propeller_ice} if weather.propeller_icing else {}
     sunk = TICK * (np.cumsum(signals["vd"]) - (signals["vd"] + signals["vd"][0]) / 2)
     return signals | {"height": _HEIGHT - sunk, "severity": severity}, commands
 
 
-def _powertrain(drive: Drive, signals: Mapping[str, Array], voltage: Array) -> dict[str, Array]:
+def _powertrain(drive: Drive, signals: Mapping[str, Array], voltage: Array, ice: Array) -> dict[str, Array]:
     inputs = np.zeros((voltage.size, INPUTS))
     inputs[:, columns(Input, ("throttle", "rho", "voltage"))] = np.c_[signals["throttle"], signals["rho"], voltage]
-    running = run_rows(drive, inputs, signals["airspeed"])
-    return {"voltage": voltage, "current": running["power"] / voltage, "rpm": running["rpm"]}
+    power, rpm = iced_power_and_rpm(drive, inputs, signals["airspeed"].copy(), ice)
+    return {"voltage": voltage, "current": power / voltage, "rpm": rpm}
 
 
 def _substeps(level: Trim, t: Array, speed_ratio: float) -> int:

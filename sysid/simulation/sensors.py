@@ -71,7 +71,8 @@ class Sensors:
 class Simulation:
     """A simulated flight as its sensors saw it, and the `truth` at the same times.
 
-    The truth has every signal of a flight, with true deflections in place of commands, and `severity`.
+    The truth has every signal of a flight, with true deflections in place of commands, and `severity`; also `asymmetry`
+    and `propeller_ice` if there was such ice.
     """
 
     flight: Flight
@@ -83,7 +84,7 @@ class Simulation:
 
     def save_truth(self, path: PathLike) -> None:
         """Write the truth as CSV, whole or not at all."""
-        names = [*(name for name in UNITS if name in self.truth), "severity"]
+        names = [name for name in (*UNITS, "severity", "asymmetry", "propeller_ice") if name in self.truth]
         table = np.column_stack([self.flight.t, *(self.truth[name] for name in names)])
         with replacing(path) as partial:
             np.savetxt(

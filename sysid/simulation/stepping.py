@@ -18,6 +18,7 @@ from sysid.physics.rigid_body import attitude_of, in_body_axes
 from sysid.physics.vectors import INPUTS, OUTPUTS, Input, Output, State, columns
 from sysid.simulation.autopilot import SEEN, Autopilot, Seen, see, steer
 from sysid.simulation.battery import Battery, terminal_voltage
+from sysid.simulation.ice_effects import set_one_sided, with_propeller_ice
 
 TICK = 0.005
 TICKS_PER_FRAME = round(FRAME / TICK)
@@ -30,11 +31,16 @@ _WIND_MEMORY = 3.0
 
 
 class Surroundings(NamedTuple):
-    """`gusts` and `severity` have a row for each tick; `change` is that of the derivatives at severity 1."""
+    """`change` is that of the derivatives at severity 1. All but it and the `wind` have a row for each tick.
+
+    `asymmetry` is half of the right wing's severity less the left's.
+    """
 
     wind: Array
     gusts: Array
     severity: Array
+    asymmetry: Array
+    propeller_ice: Array
     change: Array
 
 
@@ -74,11 +80,17 @@ def fly(
     for tick in range(ticks):
         for i in range(clean.size):
             plant.aero.values[i] = clean[i] + air.severity[tick] * air.change[i]
+        if air.asymmetry[tick] and tick:
+            set_one_sided(plant.aero, air.change, air.asymmetry[tick], work[0], inputs)
+        else:
+            for stage in range(3):
+                inputs[stage, Input.Cl] = inputs[stage, Input.Cn] = 0.0
+        flown = Plant(plant.body, plant.aero, with_propeller_ice(plant.drive, air.propeller_ice[tick]))
         inputs[0, Input.voltage] = inputs[1, Input.voltage] = inputs[2, Input.voltage] = voltage
         frame = tick // TICKS_PER_FRAME
         if tick % TICKS_PER_FRAME == 0 and frame < frames:
             _blow(air, tick, 0.0, x[State.psi], inputs[0])
-            look(plant, x, inputs[0], known_wind, work[0], seen)
+            look(flown, x, inputs[0], known_wind, work[0], seen)
             steer(pilot, plant, frame, seen, command)
             _take(command, _CONTROLS, commands[:, frame])
         for substep in range(controls.substeps):
@@ -99,13 +111,13 @@ def fly(
             if substep == 0:
                 _take(x, _STATES, kept[0][tick])
                 _take(inputs[0], _INPUTS, kept[1][tick])
-            runge_kutta_step(plant, x, inputs, dt, work)
+            runge_kutta_step(flown, x, inputs, dt, work)
             if substep == 0:
                 _take(work[0], _OUTPUTS, kept[2][tick])
         if voltage > 0:
             # The battery answers a tick late, which spares solving for it and the motor at once.
             throttle, airspeed = inputs[2, Input.throttle], work[3, Output.airspeed]
-            power = run(plant.drive, throttle, airspeed, inputs[2, Input.rho], voltage, 0.0).power
+            power = run(flown.drive, throttle, airspeed, inputs[2, Input.rho], voltage, 0.0).power
             voltage = terminal_voltage(controls.battery, (tick + 1) * TICK, power)
     return kept, commands
 

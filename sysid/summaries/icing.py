@@ -7,24 +7,45 @@ from typing import Any
 from sysid.common.wording import Listing, figure
 from sysid.icing.alarm import IcingEvent
 
-ICING_HEADER = ("judged, s", "iced, s", "peak severity", "peak added CD", "pitot fault, s", "warnings")
-_DECIMALS = {"judged_seconds": 0, "iced_seconds": 0, "peak_severity": 2, "peak_delta_cd": 4, "pitot_fault_seconds": 0}
+ICING_HEADER = ("judged, s", "iced, s", "peak severity", "peak added CD", "limit", "pitot fault, s", "warnings")
+_DECIMALS = {
+    "judged_seconds": 0,
+    "iced_seconds": 0,
+    "peak_severity": 2,
+    "peak_delta_cd": 4,
+    "detection_limit": 2,
+    "pitot_fault_seconds": 0,
+}
+_ALSO = {
+    "asymmetric_seconds": "One wing had more of it for {:.0f} s.",
+    "propeller_ice_seconds": "The propeller was iced for {:.0f} s.",
+    "pitot_fault_seconds": "The pitot was faulty for {:.0f} s.",
+}
 
 
 def icing_verdict(summary: Mapping[str, Any]) -> str:
-    """One sentence or two from `IcingResult.to_dict`."""
-    judged = f"{summary['judged_seconds']:.0f} s of flight"
+    """A few sentences from `IcingResult.to_dict`."""
+    judged, codes = f"{summary['judged_seconds']:.0f} s of flight", {w["code"] for w in summary["warnings"]}
+    misfit = f"fits neither the clean model nor ice for {summary['misfit_seconds']:.0f} s"
+    foreign = summary["misfit_seconds"] > max(summary["judged_seconds"] / 2, 2 * summary["iced_seconds"])
+    if foreign:
+        return f"The flight {misfit} of {summary['judged_seconds']:.0f}, so it says nothing of ice."
     if summary["iced_seconds"]:
         severity = "" if math.isnan(summary["peak_severity"]) else f"severity {summary['peak_severity']:.2f} and "
         peak = f"{severity}{summary['peak_delta_cd']:.3f} more CD"
-        text = f"Ice for {summary['iced_seconds']:.0f} s in {judged}, up to {peak}."
+        sentences = [f"Ice for {summary['iced_seconds']:.0f} s in {judged}, up to {peak}."]
     else:
-        text = f"No ice found in {judged}."
-    if summary["pitot_fault_seconds"]:
-        text += f" The pitot was faulty for {summary['pitot_fault_seconds']:.0f} s."
+        where = " on the airframe" * bool(summary["propeller_ice_seconds"] > 0)
+        limit = f"{100 * summary['detection_limit']:.0f} % more drag"
+        sentences = [f"No ice found{where} in {judged}. It would have seen {limit}."]
+    sentences += [sentence.format(summary[key]) for key, sentence in _ALSO.items() if summary[key] > 0]
+    if "warm-air" in codes:
+        sentences += [f"The air was at {summary['temperature']:.0f} deg C, so the cause is probably not ice."]
     if summary["misfit_seconds"]:
-        text += f" For {summary['misfit_seconds']:.0f} s the flight fits neither the clean model nor ice."
-    return text
+        sentences += [f"The flight {misfit}."]
+    if "no-model" in codes:
+        sentences += ["The first two minutes were taken as clean."]
+    return " ".join(sentences)
 
 
 def event_listing(events: Sequence[IcingEvent], most: int | None = None) -> Listing:

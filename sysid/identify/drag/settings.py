@@ -7,6 +7,7 @@ class Settings(NamedTuple):
     smoothing: float = 0.15  # s: removes vibration and the servos' detail
     spacing: float = 0.3  # s between the rows that are kept
     most_rows: int = 3000  # a longer flight is thinned further, since its errors are no longer noise
+    operating_points: int = 32  # of these rows are kept in the model, to say where it holds
     updraught: float = 0.05  # m/s: the air's mean vertical speed over a long flight
     gust_displacement: float = 5.0  # m: how far gusts lift the air in all, which matters in a short log
     pitch_error: float = 0.002  # rad: the attitude estimate's steady error

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.model import OperatingPoint
 from sysid.aircraft.propulsion import ThrustCurve
 from sysid.aircraft.servo import Servo
 from sysid.aircraft.terms import by_coefficient
@@ -106,6 +107,17 @@ class WholeFlights:
             errors = misfit(as_logged if coefficient in ("CL", "CY") else from_forces, values, coefficient)
             scatter[coefficient] = float(np.sqrt(np.mean(gaussian_sum(errors, 0.3 * self.rows_a_second) ** 2)))
         return scatter
+
+    def operating_points(self, values: Mapping[str, float], thrust: ThrustCurve | None) -> tuple[OperatingPoint, ...]:
+        """Rows at even steps through the order of the throttle."""
+        outputs, inputs = self.observed(values, thrust), self.inputs_with(values.get("throttle_lag"))
+        throttle, volts = inputs[:, Input.throttle], inputs[:, Input.voltage]
+        if thrust and thrust.electric and "voltage" in thrust.electric.reads:
+            throttle = throttle * np.where(volts > 0, volts / thrust.electric.voltage, 1.0)
+        table = np.column_stack([outputs[:, Output.airspeed], throttle, inputs[:, Input.rho], outputs[:, Output.CL]])
+        places = (np.arange(SETTINGS.operating_points) + 0.5) / SETTINGS.operating_points * len(table)
+        rows = table[np.argsort(throttle, kind="stable")[places.astype(int)]].round(3).tolist()
+        return tuple(OperatingPoint(**dict(zip(OperatingPoint.model_fields, row, strict=True))) for row in rows)
 
 
 def misfit(outputs: Array, values: Mapping[str, float], coefficient: str) -> Array:

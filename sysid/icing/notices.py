@@ -1,0 +1,100 @@
+"""What a user should know beside the verdict on a recorded flight."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from sysid.aircraft.model import Model
+from sysid.common.arrays import Array
+from sysid.common.problems import Notice
+from sysid.flight.flight import Flight
+from sysid.icing.alarm import IcingEvent
+from sysid.icing.battery import battery_signals
+from sysid.icing.learning import LEARNING, is_typical
+
+# °C. Ice does not form above freezing, and a thermometer on board reads several degrees high.
+WARM = 10.0
+# Seconds of flight that were not judged, or only for ice beyond this share of the drag, that are worth a warning.
+_UNJUDGED, _BLUNT_TIME, _BLUNT_LIMIT = 5.0, 30.0, 1.0
+_LAPSE_RATE = 0.0065
+_MOST_TIMES = 5
+
+
+def coldest(flight: Flight, model: Model, columns: Mapping[str, Array]) -> float:
+    """The lowest temperature while ice was flagged, else while the flight was judged. A stated one is the ground's."""
+    flagged = (columns["iced"] == 1) | (columns["propeller_ice"] == 1)
+    t, stated = columns["t"][flagged if flagged.any() else np.isfinite(columns["iced"])], model.aircraft.air_data
+    readings = [np.interp(t, flight.t, flight["temperature"])] if "temperature" in flight else []
+    if stated.temperature_c is not None:
+        height = flight.stack("height")[:, 0]
+        readings += [stated.temperature_c - _LAPSE_RATE * (np.interp(t, flight.t, height) - np.fmin.reduce(height))]
+    return round(float(np.fmin.reduce(np.concatenate([[math.nan], *readings]))), 1)
+
+
+def notices(
+    flight: Flight, model: Model, columns: Mapping[str, Array], events: Sequence[IcingEvent], temperature: float
+) -> Iterator[Notice]:
+    yield from _of_events(events, temperature)
+    yield from _of_sensors(flight, model)
+    if (unjudged := flight.dt * np.sum(flight.airborne & ~flight.usable)) > _UNJUDGED:
+        yield Notice(
+            "not-judged",
+            f"For {unjudged:.0f} s the model does not hold, as with flaps out. The last estimate is kept through "
+            "those stretches, so new ice would not be seen in them.",
+        )
+    blunt = (columns["detection_limit"] > _BLUNT_LIMIT) & (columns["held"] == 0) & (columns["iced"] == 0)
+    if (seconds := np.nanmedian(np.diff(columns["t"])) * blunt.sum()) > _BLUNT_TIME:
+        yield Notice(
+            "insensitive",
+            f"For {seconds:.0f} s even twice the drag would have raised no alarm, since the reference is that unsure "
+            "there. Fit a calm flight that covers this one's speeds, throttles and heights.",
+        )
+
+
+def _of_events(events: Sequence[IcingEvent], temperature: float) -> Iterator[Notice]:
+    first = {event.kind: event.t for event in reversed(events)}
+    if "misfit" in first:
+        yield Notice(
+            "fits-neither",
+            f"From {first['misfit']:.0f} s the flight fits neither the clean model nor ice, so do not trust the result "
+            "there. Check the mass, the centre of gravity, the propeller, and that the models are this aircraft's.",
+        )
+    if "pitot-fault" in first:
+        yield Notice(
+            "pitot-fault",
+            f"From {first['pitot-fault']:.0f} s the pitot disagrees with the motion, and ice is judged without it, "
+            "less closely. Check the probe and its tubes for ice and water.",
+        )
+    if upsets := [f"{event.t:.0f}" for event in events if event.kind == "upset"]:
+        more = f" and {len(upsets) - _MOST_TIMES} more times" * (len(upsets) > _MOST_TIMES)
+        yield Notice(
+            "upset",
+            f"At {', '.join(upsets[:_MOST_TIMES])} s{more} there was a stall, a steep attitude, a touchdown or a jump "
+            "of the autopilot's estimate. The last result was held until ordinary flight went on.",
+        )
+    if temperature > WARM and first.keys() & {"onset", "propeller-ice"}:
+        yield Notice(
+            "warm-air",
+            f"The air was at {temperature:.0f} deg C or more during the alarm. Unless the ice was artificial, look for "
+            "another cause: an open hatch, gear or flaps, a damaged propeller, or more mass.",
+        )
+
+
+def _of_sensors(flight: Flight, model: Model) -> Iterator[Notice]:
+    if is_typical(model):
+        yield Notice(
+            "no-model",
+            f"With no model, the first {LEARNING.time:g} s of each flight were taken as clean, so ice that was there "
+            "already is not seen. The cruise drag is an estimate. 'sysid fit' on an ice-free flight mends both.",
+        )
+    has_pitot = model.aircraft.air_data.pitot and ("pitot" in flight or "vn" not in flight)
+    if not has_pitot and all(warning.code != "no-pitot" for warning in flight.warnings):
+        yield Notice("no-pitot", "Airspeed comes from turns and trim alone, so ice is seen later. A pitot mends that.")
+    signals = battery_signals(model)
+    if signals is not None and not any(name in flight for name in signals):
+        yield Notice(
+            "no-battery",
+            "The thrust comes from the throttle alone. A battery that runs down is allowed for, so it takes more ice "
+            "to raise the alarm. Log its voltage, in this flight and in those of any fit.",
+        )
