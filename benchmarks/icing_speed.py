@@ -1,10 +1,11 @@
-"""The bank of five against the same model and data in filterpy, in processor time.
+"""A bank of five aircraft filters against the same model and data in filterpy, in processor time.
 
-filterpy takes the model as Python functions, so the peer runs the source of sysid's own, uncompiled. A second row gives
-it sysid's compiled model, which leaves only filterpy's algebra and the calls. Both must find our weights,
-which differ only after an innovation beyond 4σ, since filterpy gives that no less weight.
+Both predict, correct and reweigh the filters around one Jacobian, with the full update, since filterpy has no partial
+one. filterpy takes the model as Python functions, so the peer runs the source of sysid's own, uncompiled. A second row
+gives it sysid's compiled model, which leaves only filterpy's algebra and the calls. Both must find the same states.
 """
 
+import math
 import time
 from collections.abc import Callable
 from enum import EnumType
@@ -18,11 +19,14 @@ from measuring import best
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
 from sysid.filtering import air_filter, steps
-from sysid.filtering.states import FAST_STATES, FilterState, System
+from sysid.filtering.kalman import predict_diagonal, update
+from sysid.filtering.states import FILTER_STATES, NONLINEAR_STATES, FilterState, System
 from sysid.filtering.structs import Struct
-from sysid.icing import tracking
-from sysid.icing.bank import Bank, initialise_bank, new_bank, reweigh, step_bank
+from sysid.icing.mixture import Mixture, new_mixture, reweigh
 from sysid.icing.models import icing_system
+from sysid.icing.results import RESULT
+from sysid.icing.stepping import Kind
+from sysid.icing.tracking import new_filters, track
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.flying import simulate
 
@@ -44,46 +48,36 @@ def plain(struct: Struct) -> Any:
 
 
 @compiled
-def our_bank(system: System, rows: np.ndarray, bank: Bank, kf: Struct, work: Struct, weights: Array) -> None:
-    initialise_bank(bank, kf)
+def our_bank(system: System, rows: np.ndarray, bank: Mixture, point: Array, work: Struct) -> None:
     for k in range(len(rows)):
-        step_bank(system, rows[k], rows[k], bank, kf, np.bool_(True), work)
+        air_filter.set_jacobian(system, rows[k], point, NONLINEAR_STATES, work)
         for n in range(LEVELS):
-            weights[k, n] = np.exp(bank.log_weights[n])
+            x, P = bank.x[n], bank.P[n]
+            predict_diagonal(x, P, work.decay[:], work.Q[:])
+            air_filter.set_innovations(system, rows[k], x, work)
+            bank.likelihoods[n] = update(x, P, work.H[:], work.innovation[:], work.R[:], work.whitened[:], math.inf)
+        reweigh(bank)
 
 
-def peer_bank(system: System, rows: Any, x: Array, P: Array, work: Struct, python: bool) -> Array:
-    set_jacobian, predict_measurements = air_filter.set_jacobian, air_filter.predict_measurements
+def peer_bank(system: System, rows: Any, bank: Mixture, point: Array, work: Struct, python: bool) -> None:
+    set_jacobian, set_innovations = air_filter.set_jacobian, air_filter.set_innovations
     sensed = np.flatnonzero(np.isfinite(rows["measured"][0]))
     if python:
-        set_jacobian, predict_measurements = uncompiled(set_jacobian), uncompiled(predict_measurements)
+        set_jacobian, set_innovations = uncompiled(set_jacobian), uncompiled(set_innovations)
         system, work, rows = System(system.plant, plain(system.prior)), plain(work), [plain(row) for row in rows]
     else:
         rows = rows.view(np.recarray)
-    fast, y = slice(FAST_STATES), np.empty(steps.MEASUREMENTS)
-
-    def jacobian(_: Array, row: steps.Step, point: Array) -> Array:
-        set_jacobian(system, row, point, FAST_STATES, work)
-        return work.H[sensed, fast]
-
-    def predicted(own: Array, row: steps.Step, point: Array) -> Array:
-        predict_measurements(system, row, np.r_[own, point[FAST_STATES:]], work, y)
-        return y[sensed]
-
-    filters, points = [ExtendedKalmanFilter(FAST_STATES, len(sensed)) for _ in range(LEVELS)], np.tile(x, (LEVELS, 1))
-    points[:, FilterState.severity] = np.linspace(0, 1, LEVELS)
-    for ekf in filters:
-        ekf.x, ekf.P, ekf.R = x[fast].copy(), P[fast, fast].copy(), np.diag(work.R[sensed])
-        ekf.F, ekf.Q = np.diag(work.decay[fast]), np.diag(work.Q[fast])
-    log_weights, weights = np.full(LEVELS, -np.log(LEVELS)), np.empty((len(rows), LEVELS))
-    for k, row in enumerate(rows):
-        for n, (ekf, point) in enumerate(zip(filters, points, strict=True)):
+    filters = [ExtendedKalmanFilter(FILTER_STATES, len(sensed)) for _ in range(LEVELS)]
+    for ekf, x, P in zip(filters, bank.x, bank.P, strict=False):
+        ekf.x, ekf.P, ekf.R, ekf.F, ekf.Q = x, P, np.diag(work.R[sensed]), np.diag(work.decay), np.diag(work.Q)
+    for row in rows:
+        set_jacobian(system, row, point, NONLINEAR_STATES, work)
+        for n, ekf in enumerate(filters):
             ekf.predict()
-            ekf.update(row.measured[sensed], jacobian, predicted, args=(row, point), hx_args=(row, point))
-            log_weights[n] += ekf.log_likelihood
-        reweigh(log_weights)
-        weights[k] = np.exp(log_weights)
-    return weights
+            set_innovations(system, row, ekf.x, work)
+            ekf.update(row.measured[sensed], lambda _: work.H[sensed], lambda _: work.predicted[sensed])
+            bank.x[n], bank.likelihoods[n] = ekf.x, ekf.log_likelihood
+        reweigh(bank)
 
 
 def main() -> None:
@@ -91,22 +85,26 @@ def main() -> None:
     options = {"icing": "60:0,90:1", "airspeed": frame.airspeed, "duration": 90.0, "turbulence": 0.5, "turns": False}
     flight = simulate(frame.clean, iced=frame.iced, **options).flight
     averager, system = steps.Averager(frame.clean, 1 / flight.dt), icing_system(frame.clean, frame.iced)
-    rows, filters, work = averager.extend(steps.samples_of(flight)), tracking.new_filters(), air_filter.new_workspace()
+    rows, work = averager.extend(steps.samples_of(flight)), air_filter.new_workspace()
     # The first minute gives both banks their noise and slow states.
-    results, weights = np.empty(len(rows), tracking.RESULT), np.empty((len(rows), LEVELS))
-    bank, kind, kf = new_bank(LEVELS), tracking.Kind.extended, filters.main
-    tracking.track(system, rows[:-STEPS], averager.duration, kind, filters, bank, work, results, weights)
-    kf.mean_x = kf.x
-    x, P, rows = kf.x.copy(), kf.P.copy(), rows[-STEPS:]
+    filters, results, weights = new_filters(frame.clean, LEVELS), np.empty(len(rows), RESULT), np.empty((len(rows), 0))
+    track(system, rows[:-STEPS], averager.duration, Kind.extended, 0.25, filters, work, results, weights)
+    point, rows = filters.aircraft.x, rows[-STEPS:]
 
-    weights = np.empty((STEPS, LEVELS))
-    ours = best(lambda: our_bank(system, rows, new_bank(LEVELS), kf, work, weights), time.process_time, 10)
+    def run(stepper: Callable[..., None], *more: bool) -> Array:
+        bank = new_mixture(LEVELS, FILTER_STATES)
+        bank.x[:], bank.P[:], bank.weights[:] = point, filters.aircraft.bank.P[0], 1 / LEVELS
+        bank.x[:LEVELS, FilterState.severity] = np.linspace(0, 1, LEVELS)
+        stepper(system, rows, bank, point, work, *more)
+        return bank.x[:LEVELS]
+
+    ours = best(lambda: run(our_bank), time.process_time, 10)
     print(f"{LEVELS} filters, {STEPS} steps\n")
-    print("| filterpy's model | filterpy, s | sysid, s | times faster | largest difference in weight |")
+    print("| filterpy's model | filterpy, s | sysid, s | times faster | largest difference in a state |")
     print("|---|---|---|---|---|")
     for name, python in (("in Python", True), ("sysid's, compiled", False)):
-        difference = np.abs(peer_bank(system, rows, x, P, work, python) - weights).max()
-        peer = best(lambda python=python: peer_bank(system, rows, x, P, work, python), time.process_time, 1)
+        difference = np.abs(run(peer_bank, python) - run(our_bank)).max()
+        peer = best(lambda python=python: run(peer_bank, python), time.process_time, 1)
         print(f"| {name} | {peer:.3f} | {ours:.4f} | {peer / ours:.0f} | {difference:.1e} |")
 
 

@@ -56,7 +56,7 @@ class FilterSettings(NamedTuple):
     propeller_loss: Prior = Prior(time_constant=600.0)  # in σ
     charge: Prior = Prior(update_weight=0.5)  # in σ
     discharge: Prior = Prior(time_constant=1200.0, update_weight=0.15)  # in σ
-    force_term: Prior = Prior(0.0, update_weight=0.3)  # their covariance comes from where the model was fitted
+    force_term: Prior = Prior(0.0, update_weight=0.15)  # their covariance comes from where the model was fitted
     force_residue: Prior = Prior(time_constant=600.0)  # in σ
     residue_share: float = 0.7  # of the terms' σ here: the σ of what they cannot describe
     residue_thrust: float = 0.01  # of the thrust: its least σ

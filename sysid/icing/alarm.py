@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sysid.icing.misfit import MISFIT, Misfit
 from sysid.icing.results import StepResult
+from sysid.icing.settings import DETECTOR
 
 
 class AlarmSettings(NamedTuple):
@@ -17,8 +18,9 @@ class AlarmSettings(NamedTuple):
     ice_weight: float = 0.2  # the least weight that ice beyond the threshold has to have as well
     confirmation: float = 1.0  # s for which the condition has to hold, to raise or lower a flag
     growth_time: float = 5.0  # s for which "clean" has to have lost the lead: ice takes time to grow
-    sudden: float = 0.2  # of severity; drag that rises by this within `shedding_time` is more likely a spoiler or gear
-    surprise: float = 0.1  # of severity; the force has to have been so far from its prediction, too
+    sudden: float = 0.1  # of severity; drag that rises by this within seconds is more likely a spoiler or the gear
+    unusual_step: float = 10.0  # times the mean size of such steps, which gusts and the throttle cause as well
+    step_averaging: float = 60.0  # s over which that mean is taken
     sudden_time: float = 30.0  # s for which such drag has to last
     shedding_time: float = 3.0  # s within which the severity has to fall
     least_shedding: float = 0.3  # of severity; the least fall
@@ -58,7 +60,8 @@ class Alarm:
         self._threshold, self._duration, self._misfit = threshold, duration, Misfit(duration, learnt)
         self.flags, self._contrary = dict.fromkeys(FLAGS, False), dict.fromkeys(FLAGS, 0.0)
         self._recent: deque[float] = deque(maxlen=math.ceil(ALARM.shedding_time / duration))
-        self._growing, self._since_shedding, self._since_surprise = 0.0, math.inf, math.inf
+        self._growing = self._waiting = self._usual_step = 0.0
+        self._since_shedding = self._since_step = math.inf
 
     def update(self, result: StepResult) -> Iterator[str]:
         """The kinds of event in one step."""
@@ -104,10 +107,14 @@ class Alarm:
 
     def _has_grown(self, result: StepResult) -> bool:
         self._growing = self._growing + self._duration if result.clean_weight < 0.5 else 0.0
-        self._since_surprise = 0.0 if result.surprise > ALARM.surprise else self._since_surprise + self._duration
-        if self._since_surprise < ALARM.shedding_time and self._recent[-1] - self._recent[0] > ALARM.sudden:
-            self._growing = ALARM.growth_time - ALARM.sudden_time
-        return self._growing > ALARM.growth_time
+        gain = self._duration / min(result.age - DETECTOR.settling + self._duration, ALARM.step_averaging)
+        self._usual_step += gain * (abs(result.step) - self._usual_step)
+        stepped = result.step > max(ALARM.sudden, ALARM.unusual_step * self._usual_step)
+        self._since_step = 0.0 if stepped else self._since_step + self._duration
+        if self._since_step < ALARM.shedding_time and self._recent[-1] - self._recent[0] > ALARM.sudden:
+            self._waiting = ALARM.sudden_time
+        self._waiting -= self._duration
+        return self._growing > ALARM.growth_time and self._waiting < 0
 
 
 def _doubt(result: StepResult) -> float:

@@ -25,11 +25,11 @@ class BankSettings(NamedTuple):
 
     iced_start: float = 0.1  # the chance that a flight begins with ice
     first_severity: tuple[float, float] = (0.5, 0.5)  # the mean and σ of that ice
-    onset: float = 1e-3  # that ice begins to grow
+    onset: float = 5e-3  # that ice begins to grow
     shedding: float = 1e-3  # of a fall to any one lower level
     rise: float = 1e-8  # of a jump to any one higher level; ice leaves at once, but does not come at once
     sudden_force: float = 1.5  # σ of the innovation; without it no rise is tried, which saves most of the work
-    failure: float = 1e-4  # that the pitot begins to fail
+    failure: float = 3e-4  # that the pitot begins to fail
     recovery: float = 1e-2  # that it is sound after all
 
 

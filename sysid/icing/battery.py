@@ -16,8 +16,8 @@ class BatterySettings(NamedTuple):
     """In shares of the voltage. A lithium battery loses about a fifth between full and empty."""
 
     charge: float = 0.05  # the σ at the start
-    fall: tuple[float, float] = (0.1, 0.09)  # the mean and σ of what a long flight uses
-    time: float = 600.0  # s in which a short flight uses most of that
+    fall: tuple[float, float] = (0.1, 0.07)  # the mean and σ of what a long flight uses
+    time: tuple[float, float] = (600.0, 300.0)  # s in which a usual flight uses most of that, and a short one
     heaviest_drone: float = 150.0  # kg; a heavier aircraft with a thrust curve is taken to burn fuel
     least_throttle: float = 0.15  # below this a propeller windmills, and its rpm says nothing of the battery
 
@@ -70,6 +70,7 @@ def follow_battery(battery: Struct, step: Step, elapsed: float, work: Struct) ->
         battery.last, battery.unlogged = volts, 0.0
     if battery.last:
         step.duty, step.inputs[Input.voltage] = throttle * battery.last / battery.usual, battery.last
-    used = battery.present * math.tanh(battery.unlogged / BATTERY.time)
-    work.battery_fall, work.scale[FilterState.discharge] = BATTERY.fall[0] * used, BATTERY.fall[1] * used
+    unlogged = battery.present * battery.unlogged
+    work.battery_fall = BATTERY.fall[0] * math.tanh(unlogged / BATTERY.time[0])
+    work.scale[FilterState.discharge] = BATTERY.fall[1] * math.tanh(unlogged / BATTERY.time[1])
     work.scale[FilterState.charge] = 0.0 if battery.last else battery.present * BATTERY.charge

@@ -33,8 +33,9 @@ _METHOD = "learnt in flight"
 def typical_model(aircraft: Aircraft) -> Model:
     """Lift, drag and yaw as the handbook has them, and no thrust. Without a pitching moment the trim tells nothing."""
     model = handbook_model(aircraft.model_copy(update={"propulsion": None}), rudder=True)
+    # The force's error stands for most errors. Left open, the controls' yaw would explain away a one-sided drag.
     derivatives = {
-        name: entry if coefficient_of(name) == "Cn" else Derivative(value=entry.value)
+        name: entry if name in ("Cn_p", "Cn_r") else Derivative(value=entry.value)
         for name, entry in model.derivatives.items()
         if coefficient_of(name) != "Cm"
     }

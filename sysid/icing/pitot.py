@@ -19,11 +19,12 @@ from sysid.icing.mixture import Mixture, restart
 class PitotSettings(NamedTuple):
     """The error is a share of the usual airspeed."""
 
-    rate: tuple[float, float] = (-0.004, 0.008)  # 1/s, mean and σ: ice and water nearly always make a pitot read low
-    rate_walk: float = 0.001  # 1/s per √s
-    walk: float = 0.002  # per √s
+    rate: tuple[float, float] = (-0.003, 0.006)  # 1/s, mean and σ: ice and water nearly always make a pitot read low
+    rate_walk: float = 0.0004  # 1/s per √s
+    walk: float = 0.001  # per √s
     faulty_walk: float = 0.2  # per √s once the fault is declared, so that the reading counts for nothing
     least_fault: float = 0.1  # a smaller error is never a fault
+    iced_fault: float = 0.06  # more at severity 1, since ice changes the lift and trim that the pitot is checked by
     weight: float = 0.95  # that the hypothesis needs to be declared
     confirmation: float = 1.0  # s for which it has to have both
     recovered: float = 0.05  # the error below which a pitot may be trusted again
@@ -82,7 +83,8 @@ def judge_pitot(bank: Mixture, monitor: Struct, duration: float) -> None:
     if monitor.fault:
         contrary = abs(monitor.error) < PITOT.recovered
     else:
-        contrary = bank.weights[failing] > PITOT.weight and abs(error) > PITOT.least_fault
+        least = PITOT.least_fault + PITOT.iced_fault * max(bank.x[failing, FilterState.severity], 0.0)
+        contrary = bank.weights[failing] > PITOT.weight and abs(error) > least
     monitor.contrary = monitor.contrary + duration if contrary else 0.0
     if monitor.contrary > (PITOT.recovery_time if monitor.fault else PITOT.confirmation):
         monitor.fault, monitor.contrary = 1 - monitor.fault, 0.0

@@ -23,7 +23,7 @@ class PropellerSettings(NamedTuple):
     """Power is counted as the force coefficient that it would give at the usual `efficiency`."""
 
     fault: Fault = Fault(1e-4, 1e-3, 0.0, (0.003, 0.005), 60.0, 0.004, 600.0, 3.0, 3e-4)
-    efficiency: float = 0.55  # from the battery to the air
+    efficiency: float = 0.45  # from the battery to the air
     propeller: float = 0.3  # the σ of each term of the power coefficient's parabola
     motor: float = 0.003  # the σ of the motor's friction, and of what the electronics draw
     copper: float = 0.002  # the σ of the loss in the windings, whose share grows with the speed
@@ -33,6 +33,7 @@ class PropellerSettings(NamedTuple):
     airspeed_effect: float = 2.0  # the share of the drag by which the power changes, for a share of the airspeed
     least_fault: float = 0.1  # a smaller rise is not called ice
     loss: tuple[float, float] = (1.0, 0.5)  # the mean and σ of the share of thrust lost, for a share of power gained
+    slowing: float = 1.4  # times that, where the thrust comes from the throttle, since the propeller slows as well
     least_loss: float = 0.25  # with less, the power goes to something else, such as a heater
 
 
@@ -81,6 +82,7 @@ def step_propeller(
         step_nested(nested, measured, possible, duration)
     rise = min(max(moments(nested.mixture, NestedState.fault)[0], 0.0), 1.0)
     rise *= weight_above(nested.mixture, NestedState.fault, PROPELLER.least_fault, 0.0)
+    rise *= 1.0 if system.plant.drive.motors.reads_rpm else PROPELLER.slowing
     work.propeller_loss = PROPELLER.loss[0] * rise
     work.scale[FilterState.propeller_loss] = PROPELLER.loss[1] * rise
 

@@ -13,6 +13,7 @@ class DetectorSettings(NamedTuple):
     settling: float = 5.0  # s for which the filters run before anything is reported
     force_smoothing: float = 0.5  # s over which the error in force is smoothed, as the fit does for its scatter
     force_averaging: float = 10.0  # s over which its square is averaged
+    step_time: float = 2.5  # s within which a rise of the drag counts as a step
     reach: float = 4.0  # of severity, either way; no filter goes further
     longest_silence: float = 2.0  # s for which a signal may be missing without a warning
     rate_block: int = 40  # samples over which their rate is measured

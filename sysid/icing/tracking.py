@@ -9,7 +9,7 @@ from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
 from sysid.filtering.air_filter import predict_measurements
-from sysid.filtering.states import FilterState, System
+from sysid.filtering.states import FILTER_STATES, NAMED_STATES, FilterState, System
 from sysid.filtering.steps import Measurement, Phase
 from sysid.filtering.structs import Struct, struct
 from sysid.icing import stepping
@@ -27,6 +27,11 @@ from sysid.physics.aerodynamics import regressor
 from sysid.physics.vectors import Output, columns
 
 _DRIFTING = tuple(columns(FilterState, ("CD_offset", "force_residue", "propeller_loss", "discharge")))
+_DRAG_LIKE = (
+    *_DRIFTING,
+    *columns(FilterState, ("severity", "CD_scatter", "thrust_error", "ax_bias", "charge")),
+    *range(NAMED_STATES, FILTER_STATES),
+)
 _MODEL_ERRORS = ("CL_offset", "CD_offset", "Cm_offset", "ice_CL", "ice_Cm")
 _SLOW_ERRORS = tuple(columns(FilterState, (*_MODEL_ERRORS, "pitot_scale", "thrust_error", "ax_bias")))
 
@@ -35,7 +40,7 @@ class Filters(NamedTuple):
     """All that is kept between steps. `last` is the result of the last step that was taken.
 
     `times` has those of the last `step`, the last one `taken`, the last `upset`, and the last guess of the `wind`.
-    `force` has the smoothed `error` of the predicted force, and its mean `square`.
+    `force` has the smoothed `error` of the predicted force, its mean `square`, and the state of some seconds `before`.
     """
 
     aircraft: AircraftBank
@@ -55,7 +60,7 @@ def new_filters(model: Model, levels: int) -> Filters:
         new_wings(model),
         new_battery(model),
         new_learning(model),
-        struct(error=0.0, square=0.0),
+        struct(error=0.0, square=0.0, before=np.zeros(FILTER_STATES)),
         struct(**dict.fromkeys(("step", "taken", "upset", "wind"), math.nan)),
         np.full(1, np.nan, RESULT)[0],
     )
@@ -88,9 +93,13 @@ def _write_fit(prior: Struct, x: Array, force: Struct, age: float, duration: flo
     """How well the leader's last prediction fitted."""
     error = work.innovation[Measurement.ax] / work.gain
     force.error += min(duration / DETECTOR.force_smoothing, 1.0) * (error - force.error)
+    last.step = -force.error / last.ice_drag
+    for i in _DRAG_LIKE:
+        force.before[i] += min(duration / min(age, DETECTOR.step_time), 1.0) * (x[i] - force.before[i])
+        last.step -= work.H[Measurement.ax, i] * (x[i] - force.before[i]) / (work.gain * last.ice_drag)
     force.square += min(duration / min(age, DETECTOR.force_averaging), 1.0) * (force.error**2 - force.square)
     last.scatter = math.sqrt(force.square) / prior.least_scale[FilterState.CD_scatter]
-    last.scatter_share, last.surprise = math.sqrt(force.square) / prior.drag, -force.error / last.ice_drag
+    last.scatter_share = math.sqrt(force.square) / prior.drag
     last.nis, last.with_pitot, last.worst_error = work.nis, not math.isnan(work.whitened[Measurement.pitot]), 0.0
     for i in _SLOW_ERRORS:
         last.worst_error = max(last.worst_error, abs(x[i] - prior.mean[i]) / prior.std[i])

@@ -84,7 +84,7 @@ class Simulation:
 
     def save_truth(self, path: PathLike) -> None:
         """Write the truth as CSV, whole or not at all."""
-        names = [name for name in (*UNITS, "severity", "asymmetry", "propeller_ice") if name in self.truth]
+        names = [name for name in (*UNITS, "asymmetry", "propeller_ice", "severity") if name in self.truth]
         table = np.column_stack([self.flight.t, *(self.truth[name] for name in names)])
         with replacing(path) as partial:
             np.savetxt(

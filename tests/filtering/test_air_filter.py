@@ -35,26 +35,29 @@ def test_the_smoother_names_what_it_lacks():
 def test_the_unscented_transform_equals_filterpys():
     system, work = states.system_of(FRAME.clean, FRAME.iced, 0.03), air_filter.new_workspace()
     step = steps.Averager(FRAME.clean, 40).extend(steps.samples_of(flown().flight))[300]
-    air_filter.initialise(system, step, kf := air_filter.new_filter(), work)
-    x, P = kf.x.copy(), kf.P.copy()
-    air_filter.time_update(system, step, kf, 0.1, 0.1, work)
-    mixing = np.eye(states.FILTER_STATES) + 0.1 * np.random.default_rng(0).normal(size=P.shape)
+    size, averages = states.NONLINEAR_STATES, air_filter.new_averages()
+    air_filter.initialise(
+        system, step, x := np.empty(states.FILTER_STATES), P := np.empty((size, size)), averages, work
+    )
+    air_filter.set_process(system, step, x, averages, 0.1, 0.1, work)
+    mixing = np.eye(size) + 0.1 * np.random.default_rng(0).normal(size=P.shape)
     P = np.sqrt(P) @ mixing @ mixing.T @ np.sqrt(P) / 9
 
     def measured(point):
-        air_filter.predict_measurements(system, step, point.copy(), work, y := np.empty(steps.MEASUREMENTS))
+        air_filter.predict_measurements(system, step, np.r_[point, x[size:]], work, y := np.empty(steps.MEASUREMENTS))
         return y
 
-    points = MerweScaledSigmaPoints(states.FILTER_STATES, UNSCENTED.alpha, UNSCENTED.beta, 0.0)
-    sigmas = points.sigma_points(x, P)
+    points = MerweScaledSigmaPoints(size, UNSCENTED.alpha, UNSCENTED.beta, 0.0)
+    sigmas = points.sigma_points(x[:size], P)
     images = np.array([measured(point) for point in sigmas])
     mean, covariance = unscented_transform(images, points.Wm, points.Wc)
-    work.R[:], work.innovation[:] = 0.0, -measured(x)
+    work.R[:] = 0.0
     transform(system, step, x, P, work)
 
-    np.testing.assert_allclose(-work.innovation, mean, atol=1e-3)
-    np.testing.assert_allclose(np.diag(work.H @ P @ work.H.T) + work.R, np.diag(covariance), rtol=1e-3)
-    np.testing.assert_allclose(P @ work.H.T, (points.Wc * (sigmas - x).T) @ (images - mean), atol=1e-4)
+    H = work.H[:, :size]
+    np.testing.assert_allclose(measured(x[:size]) + work.bias, mean, atol=1e-3)
+    np.testing.assert_allclose(np.diag(H @ P @ H.T) + work.R, np.diag(covariance), rtol=1e-3)
+    np.testing.assert_allclose(P @ H.T, (points.Wc * (sigmas - x[:size]).T) @ (images - mean), atol=1e-4)
 
 
 @pytest.mark.parametrize("rate", [7.0, 25.0, 40.0, 200.0])

@@ -45,4 +45,10 @@ def test_refusals_name_the_remedy(run, encounter):
     assert "replace an input" in run("detect-icing", encounter, "-o", "iced.json", status=1).stderr
     assert "threshold" in run("detect-icing", encounter, "--threshold", "nan", status=1).stderr
     Path("clean.json").unlink()
-    assert "sysid fit" in run("detect-icing", encounter, status=1).stderr
+    assert "--clean" in run("detect-icing", encounter, "--iced", "iced.json", status=2).stderr
+
+
+def test_with_no_model_the_aircraft_file_will_do(run, samples):
+    result = run("detect-icing", samples / "encounter.BIN.gz", "--no-report")
+    assert "taken as clean" in " ".join(result.stdout.split())
+    assert "no-model" in result.stderr

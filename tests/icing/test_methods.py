@@ -5,28 +5,55 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from icing_flights import FRAME, changed, flown, rms
+from scipy.stats import norm
 
-from sysid.icing.bank import BANK, reweigh
 from sysid.icing.detection import detect_icing
+from sysid.icing.mixture import branch, join, new_mixture, reweigh, weight_above
 from sysid.icing.super_twisting import SUPER_TWISTING, gains_for, twist
 
 
-@given(st.lists(st.floats(-1e5, 1e5), min_size=2, max_size=9))
-def test_no_weight_saturates_whatever_the_likelihoods(likelihoods):
-    log_weights = np.array(likelihoods)
-    assert reweigh(log_weights) == np.argmax(likelihoods)
-    assert np.exp(log_weights).sum() == pytest.approx(1, abs=1e-6)
-    assert (
-        BANK.epsilon**2 / len(likelihoods)
-        < np.exp(log_weights).min()
-        <= np.exp(log_weights).max()
-        <= 1 - BANK.epsilon + 1e-9
-    )
+def random_mixture(seed):
+    rng, mixture = np.random.default_rng(seed), new_mixture(3, 4)
+    roots = rng.normal(size=mixture.P.shape)
+    mixture.x[:], mixture.P[:] = rng.normal(size=mixture.x.shape), roots @ roots.transpose(0, 2, 1)
+    mixture.weights[:] = rng.dirichlet(np.ones(3))
+    return mixture
 
 
-def test_the_leaders_excess_is_shared_equally():
-    reweigh(log_weights := np.array([-50.0, 0.0, -60.0]))
-    np.testing.assert_allclose(np.exp(log_weights), [BANK.epsilon / 2, 1 - BANK.epsilon, BANK.epsilon / 2])
+@given(st.lists(st.floats(-1e5, 1e5), min_size=3, max_size=3))
+def test_no_single_step_wipes_out_a_filter(likelihoods):
+    mixture = random_mixture(0)
+    mixture.likelihoods[:] = likelihoods
+    reweigh(mixture)
+    assert mixture.weights.sum() == pytest.approx(1)
+    assert mixture.weights.min() > 1e-9
+
+
+def test_moderate_evidence_follows_bayess_rule():
+    mixture = random_mixture(1)
+    mixture.likelihoods[:] = 100.0, 101.0, 98.5
+    expected = mixture.weights * np.exp([0.0, 1.0, -1.5])
+    reweigh(mixture)
+    np.testing.assert_allclose(mixture.weights, expected / expected.sum())
+
+
+@given(st.integers(0, 1000), st.floats(0, 1))
+def test_moving_weight_between_filters_keeps_the_mean_and_the_covariance(seed, share):
+    def total(m):
+        return m.weights @ m.x[:3], np.einsum("n,nij->ij", m.weights, m.P[:3] + m.x[:3, :, None] * m.x[:3, None])
+
+    mixture = random_mixture(seed)
+    before = total(mixture)
+    branch(mixture, 0)
+    join(mixture, 0, 2, share)
+    for old, new in zip(before, total(mixture), strict=True):
+        np.testing.assert_allclose(new, old, atol=1e-9)
+
+
+def test_the_weight_of_a_hypothesis_is_the_mixtures_tail():
+    mixture = random_mixture(2)
+    tails = norm.sf(0.3, mixture.x[:3, 1], np.sqrt(mixture.P[:3, 1, 1]))
+    assert weight_above(mixture, 1, 0.3, 0.0) == pytest.approx(mixture.weights @ tails)
 
 
 @given(st.floats(0, 10), st.floats(0.2, 5), st.floats(0.1, 0.95))

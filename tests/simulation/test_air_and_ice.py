@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from airframes import conventional, flawed
 from scipy import integrate, signal
 
 from sysid.common.constants import FOOT
 from sysid.common.problems import InputError
+from sysid.simulation.flying import simulate
 from sysid.simulation.ice import Icing
 from sysid.simulation.turbulence import dryden_gusts, dryden_scales
 
@@ -58,3 +60,29 @@ def test_shedding_is_sudden():
 def test_bad_icing_is_refused(text):
     with pytest.raises(InputError):
         Icing.parse(text)
+
+
+def test_an_iced_propeller_loses_thrust_and_gains_torque_at_the_same_rpm():
+    frame = flawed()
+    truth = simulate(frame.clean, propeller_icing="1", duration=5.0, turns=False, airspeed=frame.airspeed).truth
+    drive, (airspeed, rpm, thrust) = frame.clean.thrust.electric, (truth[n][-1] for n in ("airspeed", "rpm", "thrust"))
+    n, D = rpm / 60, drive.diameter
+    CT, CP = (np.polyval(curve[::-1], airspeed / (n * D)) for curve in (drive.ct, drive.cp))
+    assert thrust == pytest.approx(0.75 * 1.225 * n**2 * D**4 * CT, rel=1e-3)
+    motor_current = 1.3 * 1.225 * n**2 * D**5 * CP * drive.kv / 60 + drive.no_load_current
+    volts = 60 * n / drive.kv + drive.resistance * motor_current
+    assert truth["current"][-1] * truth["voltage"][-1] == pytest.approx(volts * motor_current, rel=1e-3)
+
+
+def test_ice_on_the_right_wing_alone_rolls_and_yaws_to_the_right():
+    frame, inputs = conventional(), {"t": [0.0, 0.02], "elevator": [0.0, 0.0]}
+    truth = simulate(frame.clean, inputs=inputs, iced=frame.iced, icing="1", left_icing="0", rate=200.0).truth
+    alpha, aircraft = truth["alpha"][0], frame.aircraft
+    change = {name: value - frame.clean.values[name] for name, value in frame.iced.values.items()}
+    drag = change["CD_0"] + change["CD_alpha"] * alpha + change["CD_alpha2"] * alpha**2
+    # Half of the wing has the drag, at a quarter of the span.
+    expected = 0.5 * 1.225 * truth["airspeed"][0] ** 2 * aircraft.area / 2 * drag * aircraft.span / 4
+    p_dot, r_dot = ((truth[name][2] - truth[name][1]) * 200 for name in "pr")
+    assert aircraft.inertia.zz * r_dot - aircraft.inertia.xz * p_dot == pytest.approx(expected, rel=0.05)
+    assert p_dot > 0
+    assert (truth["severity"][0], truth["asymmetry"][0]) == (0.5, 0.5)
