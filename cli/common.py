@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sysid.common.backups import keep_backup, write_with_backup
 from sysid.common.problems import InputError
 
 from . import terminal
@@ -65,6 +66,27 @@ def aircraft_file_for(log: Path, given: Path | None, model: "Model | None") -> P
 
 def report_beside(output: Path) -> Path:
     return output.with_suffix(".report.html" if output.suffix.lower() == ".html" else ".html")
+
+
+def save_model(text: str, path: Path, no_report: bool) -> None:
+    """Write a model's file. Another model there is kept as a backup, and the reports on it go."""
+    backups = write_with_backup(path, text)
+    terminal.remove_reports(report_beside(path), quietly=not no_report)
+    if backups:
+        pairs = [(path.stem, other.stem) for other in path.parent.glob("*.json")]
+        names = [f"{first}-{second}.html" for pair in pairs for first, second in (pair, pair[::-1])]
+        terminal.remove_reports(*map(path.with_name, names), title="Comparison")
+        terminal.remove_reports(path.with_name(f"{path.stem}.validation.html"), title="Validation")
+    terminal.warn(backups)
+    terminal.wrote(path)
+
+
+def keep_unless_flight(output: Path) -> None:
+    """A flight replaces one that sysid wrote. Any other file may be the only copy of a log."""
+    from sysid.flight.storage.storing import holds_flight
+
+    if output.is_file() and not holds_flight(output):
+        terminal.warn(keep_backup(output))
 
 
 def open_model(path: Path) -> "Model":

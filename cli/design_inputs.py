@@ -1,12 +1,13 @@
 """`sysid design-inputs`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from sysid.common.files import protect_inputs
-from sysid.common.problems import InputError
+from sysid.common.problems import InputError, Notice
 
 from . import terminal
 from .common import PATH, aircraft_option, guarded, json_option, open_aircraft, open_model, report_option
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from sysid.aircraft.aircraft import Aircraft
     from sysid.aircraft.model import Model
     from sysid.design.planning import Design
+
+    # The file to plan from, its content, and why another was passed over.
+    Subject = tuple[Path, Model | Aircraft, list[Notice]]
 
 _ANGLE = click.FloatRange(0, 90, min_open=True, max_open=True)
 
@@ -54,23 +58,26 @@ def command(
       sysid design-inputs aircraft.toml --airspeed 18
     """
     from sysid.design.planning import design_inputs
-    from sysid.export.design_files import design_files, save_design
+    from sysid.export.design_files import design_files, write_design
 
-    source = model_file or _default_source(aircraft_file)
+    named = open_aircraft(aircraft_file)
+    source, subject, notices = _named_subject(model_file, named) if model_file else _subject_here(aircraft_file, named)
     if iced_file is None and source.name == "clean.json" and source.with_name("iced.json").is_file():
-        iced_file = source.with_name("iced.json")
-    first_flight = source == aircraft_file or source.suffix.lower() == ".toml"
-    aircraft = open_aircraft(source if first_flight else aircraft_file)
-    subject = aircraft if aircraft and first_flight else _open_on(source, aircraft)
-    iced = _open_on(iced_file, aircraft) if iced_file else None
+        iced, passed_over = _iced_beside(source.with_name("iced.json"), subject, named)
+        notices += passed_over
+    else:
+        iced = _on(iced_file, open_model(iced_file), named) if iced_file else None
     chosen = {name: value for name, value in limits.items() if value is not None}
     with terminal.progress("Planning"):
         design = design_inputs(subject, airspeed, limits=chosen, iced=iced, plan=plan_file)
+    design = replace(design, warnings=(*notices, *design.warnings))
     terminal.read(plan_file)
 
     for path in design_files(design, output):
         protect_inputs(path, [source, aircraft_file, iced_file, plan_file])
-    written = [path for path in save_design(design, output) if path.parent == output]
+    terminal.remove_reports(output / "plan.html", quietly=not no_report)
+    files, backups = write_design(design, output)
+    written = [path for path in files if path.parent == output]
     if as_json:
         terminal.print_json(design.to_dict())
     else:
@@ -78,24 +85,80 @@ def command(
     terminal.warn(design.warnings)
     if output / "plan.toml" not in written:
         terminal.note(f"Kept {output / 'plan.toml'}, which holds this plan already")
+    terminal.warn(backups)
     terminal.wrote(*written, output / "inputs" / "*.csv")
     if not no_report:
         terminal.report(design, output / "plan.html")
 
 
-def _default_source(aircraft_file: Path | None) -> Path:
-    if Path("clean.json").exists():
-        return Path("clean.json")
-    if aircraft_file or Path("aircraft.toml").is_file():
-        return aircraft_file or Path("aircraft.toml")
-    cause = "there is no such file. Make it with 'sysid fit', name a model, or plan a first flight with --aircraft."
-    raise InputError.about("clean.json", cause)
+def _named_subject(file: Path, aircraft: "Aircraft | None") -> "Subject":
+    own = open_aircraft(file) if file.suffix.lower() == ".toml" else None
+    return file, own or _on(file, open_model(file), aircraft), []
 
 
-def _open_on(model_file: Path, aircraft: "Aircraft | None") -> "Model":
+def _subject_here(aircraft_file: Path | None, aircraft: "Aircraft | None") -> "Subject":
+    """`clean.json` was not named, so it may be left from any aircraft. It counts only if nothing speaks against it."""
+    file, usual = Path("clean.json"), Path("aircraft.toml")
+    if not file.exists():
+        if aircraft_file and aircraft:
+            return aircraft_file, aircraft, []
+        if usual.is_file():
+            return _named_subject(usual, None)
+        cause = "there is no such file. Make it with 'sysid fit', name a model, or plan a first flight with --aircraft."
+        raise InputError.about(file, cause)
+    model = open_model(file)
+    if aircraft_file and aircraft and (unlike := _unlike(model.aircraft, aircraft)):
+        message = (
+            f"{file} is of another aircraft than {aircraft_file} ({unlike}), so it is not used. "
+            "If you have a model of this aircraft, name its file."
+        )
+        return aircraft_file, aircraft, [Notice("different-aircraft", message)]
+    if not aircraft and (nearby := _finished(usual)) and (unlike := _unlike(model.aircraft, nearby)):
+        cause = f"it is of another aircraft than {usual} ({unlike})."
+        raise InputError.about(file, f"{cause} Name the one to plan from, as in 'sysid design-inputs {usual}'.")
+    return file, _on(file, model, aircraft), []
+
+
+def _finished(file: Path) -> "Aircraft | None":
+    from sysid.aircraft.aircraft import load_aircraft
+
+    try:
+        return load_aircraft(file)
+    except InputError:
+        return None
+
+
+def _unlike(one: "Aircraft", other: "Aircraft") -> str:
+    from sysid.aircraft.properties import other_aircraft
+
+    named = all("name" in aircraft.model_fields_set for aircraft in (one, other))
+    renamed = named and one.name.casefold() != other.name.casefold()
+    return other_aircraft(one, other) or (f"name '{one.name}' and '{other.name}'" if renamed else "")
+
+
+def _iced_beside(
+    file: Path, clean: "Model | Aircraft", aircraft: "Aircraft | None"
+) -> "tuple[Model | None, list[Notice]]":
+    from sysid.aircraft.model import Model
+    from sysid.aircraft.properties import other_aircraft
+
+    iced = open_model(file)
+    if unlike := other_aircraft(clean.aircraft if isinstance(clean, Model) else clean, iced.aircraft):
+        message = (
+            f"{file} is of another aircraft ({unlike}), so the plan is not checked with ice. Name one with --iced."
+        )
+        return None, [Notice("different-aircraft", message)]
+    return _on(file, iced, aircraft), []
+
+
+def _on(file: Path, model: "Model", aircraft: "Aircraft | None") -> "Model":
     from sysid.aircraft.model import on_aircraft
+    from sysid.aircraft.properties import other_aircraft
 
-    return on_aircraft(open_model(model_file), aircraft)
+    if aircraft and (unlike := other_aircraft(model.aircraft, aircraft)):
+        cause = f"it is of another aircraft than --aircraft ({unlike}), for which its inputs could be unsafe."
+        raise InputError.about(file, f"{cause} Name this aircraft's model, or none for a first flight.")
+    return on_aircraft(model, aircraft)
 
 
 def _show(design: "Design") -> None:

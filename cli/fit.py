@@ -18,6 +18,7 @@ from .common import (
     open_model,
     report_beside,
     report_option,
+    save_model,
 )
 
 if TYPE_CHECKING:
@@ -125,6 +126,7 @@ def command(
       sysid fit logs
       sysid fit flight.BIN --aircraft x8.toml -o x8.json
     """
+    from sysid.aircraft.model import model_text
     from sysid.identify.fitting import fit, fit_campaign
 
     clean = open_model(baseline) if baseline else None
@@ -148,9 +150,8 @@ def command(
         protect_inputs(path, inputs)
     for result, path in zip(results.values(), outputs, strict=True):
         terminal.read(*result.logs, merge)
-        result.model.save(path)
+        save_model(model_text(result.model), path, no_report)
         _show(result, path)
-        terminal.wrote(path)
         if not no_report:
             terminal.report(result, report_beside(path), path.name)
 

@@ -10,7 +10,7 @@ from sysid.common.files import protect_inputs
 from sysid.common.wording import Listing
 
 from . import fleet, terminal
-from .common import PATH, aircraft_file_for, aircraft_option, guarded, open_aircraft, open_model
+from .common import PATH, aircraft_file_for, aircraft_option, guarded, keep_unless_flight, open_aircraft, open_model
 
 if TYPE_CHECKING:
     from sysid.fleet.running import Workers
@@ -72,7 +72,8 @@ def command(
     aircraft = open_aircraft(aircraft_file_for(log, aircraft_file, model))
     with terminal.progress(f"Reading {log.name}"):
         flight = ingest(log, aircraft, merge=merge, **options)
-        save_flight(flight, file)
+    keep_unless_flight(file)
+    save_flight(flight, file)
     terminal.read(log, merge)
     terminal.table(Listing(FLIGHT_HEADER[:-1], [flight_cells(flight_figures(flight))[:-1]], numeric=range(5)))
     terminal.warn(flight.warnings)
@@ -85,5 +86,6 @@ def _ingest(log: Path, output: Path, **options: Any) -> dict[str, Any]:
     from sysid.summaries.flight import flight_figures
 
     flight = ingest(log, **options)
+    keep_unless_flight(output)
     save_flight(flight, output)
     return flight_figures(flight)

@@ -34,9 +34,9 @@ def command(log: Path | None, output: Path | None) -> None:
     with terminal.progress("Reading the log"):
         draft = draft_aircraft(log)
     terminal.read(log)
-    draft.save(output)
+    backups = draft.save(output)
     for title, items in (("From the log:", draft.found), ("Now fill in:", draft.to_do)):
         if items:
             terminal.say("\n  - ".join([title, *items]))
-    terminal.warn(draft.warnings)
+    terminal.warn([*draft.warnings, *backups])
     terminal.wrote(output)

@@ -43,6 +43,7 @@ def command(run: Path, probe_file: Path | None, output: Path | None, as_json: bo
     else:
         terminal.say(pitot_verdict(result))
     terminal.warn(result.warnings)
+    terminal.remove_reports(report_beside(output), quietly=not no_report)
     result.save(output)
     terminal.wrote(output)
     if not no_report:

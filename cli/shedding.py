@@ -7,7 +7,7 @@ import click
 from sysid.common.files import protect_inputs, stem_of
 
 from . import terminal
-from .common import PATH, guarded, json_option, report_beside, report_option
+from .common import PATH, guarded, json_option, report_beside, report_option, save_model
 
 _MODEL_FILE = "thermal.json"
 
@@ -41,6 +41,7 @@ def fit(runs: tuple[Path, ...], output: Path, no_report: bool) -> None:
     """
     from sysid.summaries.shedding import first_order_listing, scores_listing, training_verdict
     from sysid.thermal.shedding.training import fit_shedding
+    from sysid.thermal.shedding.wing_model import thermal_model_text
 
     protect_inputs(output, runs)
     with terminal.progress("Fitting and cross-validating"):
@@ -50,8 +51,7 @@ def fit(runs: tuple[Path, ...], output: Path, no_report: bool) -> None:
     terminal.table(scores_listing(result))
     terminal.say(f"\n{training_verdict(result)}")
     terminal.warn(result.warnings)
-    result.model.save(output)
-    terminal.wrote(output)
+    save_model(thermal_model_text(result.model), output, no_report)
     if not no_report:
         terminal.report(result, report_beside(output), output.name)
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import click
 
+from sysid.common.backups import first_line, remove
 from sysid.common.files import protect_inputs
 
 from . import terminal
-from .common import PATH, guarded, open_model
+from .common import PATH, guarded, keep_unless_flight, open_model
 
 if TYPE_CHECKING:
     from sysid.simulation.sensors import Simulation
@@ -112,11 +113,15 @@ def command(
             seed=seed,
         )
     terminal.read(inputs_file, plan_file)
+    keep_unless_flight(output)
     save_flight(simulation.flight, output)
     terminal.wrote(output)
     if with_truth:
         simulation.save_truth(truth_file)
         terminal.wrote(truth_file)
+    elif first_line(truth_file).endswith(",severity") and not (inputs_file and inputs_file.samefile(truth_file)):
+        remove(truth_file)
+        terminal.note(f"Removed {truth_file}, the truth of an earlier flight")
     terminal.warn(simulation.warnings)
     _summarise(simulation)
 

@@ -128,15 +128,20 @@ class Model(Schema):
 
     def save(self, path: PathLike) -> None:
         """Write the model file, whole or not at all."""
-        brief = self.model_dump(mode="json", exclude_defaults=True, exclude={"version"})
-        content = {"format": self.format, "version": self.version, **brief}
-        content["derivatives"] = {
-            name: {"value": entry.value, "std_error": entry.std_error, **brief["derivatives"][name]}
-            for name, entry in self.derivatives.items()
-        }
-        content["servo"] = {"delay": self.servo.delay, "lag": self.servo.lag} | brief.get("servo", {})
-        content.setdefault("warnings", [])
-        write_text(path, _layout(content) + "\n")
+        write_text(path, model_text(self))
+
+
+def model_text(model: Model) -> str:
+    """The content of its file."""
+    brief = model.model_dump(mode="json", exclude_defaults=True, exclude={"version"})
+    content = {"format": model.format, "version": model.version, **brief}
+    content["derivatives"] = {
+        name: {"value": entry.value, "std_error": entry.std_error, **brief["derivatives"][name]}
+        for name, entry in model.derivatives.items()
+    }
+    content["servo"] = {"delay": model.servo.delay, "lag": model.servo.lag} | brief.get("servo", {})
+    content.setdefault("warnings", [])
+    return _layout(content) + "\n"
 
 
 def model_from_values(aircraft: Aircraft, values: dict[str, float], servo: Servo | None = None) -> Model:
@@ -151,10 +156,10 @@ def density_of(model: Model) -> float:
 
 
 def on_aircraft(model: Model, aircraft: Aircraft | None) -> Model:
-    """The model on the day's aircraft, with its own inertia and propulsion where that has none."""
+    """The model on the day's aircraft, with its own chord, inertia and propulsion where that has none."""
     if aircraft is None:
         return model
-    kept = {key: getattr(aircraft, key) or getattr(model.aircraft, key) for key in ("inertia", "propulsion")}
+    kept = {key: getattr(aircraft, key) or getattr(model.aircraft, key) for key in ("chord", "inertia", "propulsion")}
     return model.model_copy(update={"aircraft": aircraft.model_copy(update=kept)})
 
 

@@ -9,6 +9,8 @@ from sysid.common.constants import GRAVITY
 ASSUMED_TRAVEL_DEG = 25.0
 # Two descriptions of one wing differ by less than these shares.
 _SAME_GEOMETRY = dict.fromkeys(("span", "area", "mean_chord"), 0.01)
+# Fuel, payload and ice change the mass by less than this factor.
+_PAYLOAD_FACTOR = 1.6
 
 
 def calibrations(controls: Controls) -> dict[str, SurfaceCalibration]:
@@ -61,6 +63,16 @@ def differences(one: Aircraft, other: Aircraft, tolerances: Mapping[str, float] 
     sizes = {key: (getattr(one, key), getattr(other, key)) for key in tolerances}
     unlike = {key.removeprefix("mean_"): (a, b) for key, (a, b) in sizes.items() if abs(b / a - 1) > tolerances[key]}
     return ", ".join(f"{key} {a:g} and {b:g}" for key, (a, b) in unlike.items())
+
+
+def other_aircraft(one: Aircraft, other: Aircraft) -> str:
+    """What shows that a model of the one does not hold for the other; empty if they could be one on two days."""
+    sizes = {"span": 0.02, "area": 0.05} | ({"mean_chord": 0.05} if one.chord and other.chord else {})
+    if not 1 / _PAYLOAD_FACTOR < other.mass / one.mass < _PAYLOAD_FACTOR:
+        sizes["mass"] = 0.0
+    first, second = stated_layout(one.controls), stated_layout(other.controls)
+    layouts = f"layout {first} and {second}" if first and second and first != second else ""
+    return ", ".join(filter(None, [differences(one, other, sizes), layouts]))
 
 
 def pace_of(aircraft: Aircraft) -> float:

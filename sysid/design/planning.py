@@ -10,7 +10,7 @@ import numpy as np
 from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.handbook import handbook_model
 from sysid.aircraft.model import Model, density_of
-from sysid.aircraft.properties import is_tailless, lift_at_speed, travel_of
+from sysid.aircraft.properties import is_tailless, lift_at_speed, other_aircraft, travel_of
 from sysid.common.documents import checked
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError, Notice
@@ -108,6 +108,8 @@ def design_inputs(
     """
     if isinstance(model, Aircraft):
         model = handbook_model(model, rudder=not is_tailless(model))
+    if iced and (unlike := other_aircraft(model.aircraft, iced.aircraft)):
+        raise InputError(f"The iced model is of another aircraft ({unlike}). Leave it out, or give this aircraft's.")
     given, source = (None, "The plan") if plan is None else plan_from(plan)
     if given and airspeed is not None:
         raise InputError.about(source, "a plan has its own airspeeds. Edit them there, and give no other.")

@@ -1,5 +1,6 @@
 """The files that go to the field."""
 
+import hashlib
 import re
 from pathlib import Path
 
@@ -7,17 +8,22 @@ import numpy as np
 
 from sysid.autopilot.flight_card import card_text, parameter_file
 from sysid.autopilot.lua_player import player_script
+from sysid.common.backups import keep_backup, remove, remove_report
 from sysid.common.constants import FRAME
-from sysid.common.files import PathLike, write_text
-from sysid.common.problems import InputError
+from sysid.common.documents import SIZE_LIMIT
+from sysid.common.files import PathLike, read_text, readable, write_text
+from sysid.common.problems import InputError, Notice
 from sysid.design.plan import Plan, Run, load_plan
 from sysid.design.planning import Design
 
+_CHECKSUMS = ".sysid-checksums"
 _OWN_INPUT = re.compile(r"\d{2,3}-((elevator|aileron|rudder)-){1,3}(-?(doublet|3211|121|sweep|multisine)){1,3}\.csv")
 
 
 def save_design(design: Design, folder: PathLike) -> tuple[Path, ...]:
     """Write the plan, the flight card, the parameters, the player and each input.
+
+    An earlier plan there, and any of these files that was edited, is kept as `NAME.1.bak`. Its report is removed.
 
     Parameters
     ----------
@@ -42,13 +48,27 @@ def save_design(design: Design, folder: PathLike) -> tuple[Path, ...]:
     >>> "card.txt" in [file.name for file in sysid.save_design(design, "plan")]
     True
     """
-    texts = design_files(design, Path(folder))
+    return write_design(design, Path(folder))[0]
+
+
+def write_design(design: Design, folder: Path) -> tuple[tuple[Path, ...], list[Notice]]:
+    """The files that were written, and the backups that were made."""
+    texts, unedited = design_files(design, folder), _checksums(folder)
+    stale = [path for path in (folder / "inputs").glob("*") if _OWN_INPUT.fullmatch(path.name) and path not in texts]
+    checksums = {path: _checksum(readable(text).encode()) for path, text in texts.items()}
+    backups = []
+    for path in filter(Path.is_file, [*texts, *stale]):
+        # The plan is the record of what was flown, and the rest can be made again from it.
+        dispensable = {checksums.get(path), *(() if path.name == "plan.toml" else unedited)}
+        backups += [] if _checksum(path.read_bytes()) in dispensable else keep_backup(path)
+    remove_report(folder / "plan.html")
+    # If a write fails, no card or player of the earlier plan may be left beside the new one.
+    for path in filter(Path.is_file, [*stale, folder / "card.txt", folder / "player.lua"]):
+        remove(path)
+    write_text(folder / _CHECKSUMS, "\n".join(checksums.values()) + "\n")
     for path, text in texts.items():
         write_text(path, text)
-    for path in (Path(folder) / "inputs").iterdir():
-        if _OWN_INPUT.fullmatch(path.name) and path not in texts:
-            path.unlink()
-    return tuple(texts)
+    return tuple(texts), backups
 
 
 def design_files(design: Design, folder: Path) -> dict[Path, str]:
@@ -64,6 +84,18 @@ def design_files(design: Design, folder: Path) -> dict[Path, str]:
     for number, run in enumerate(design.plan.distinct_runs(), start=1):
         texts[folder / "inputs" / f"{number:02}-{re.sub('[ +]', '-', run.name)}.csv"] = _table(run)
     return texts
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _checksums(folder: Path) -> list[str]:
+    """Of the files as they were last written, which tells those that were edited since."""
+    try:
+        return read_text(folder / _CHECKSUMS, SIZE_LIMIT).split()
+    except InputError:
+        return []
 
 
 def _holds(path: Path, plan: Plan) -> bool:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sysid.aircraft.model import Model
-from sysid.common.files import PathLike, replacing
+from sysid.common.backups import write_with_backup
+from sysid.common.files import PathLike
 from sysid.common.problems import Notice, check_choice
 from sysid.export.jsbsim import jsbsim_files
 from sysid.export.matlab import mat_file
@@ -57,7 +58,5 @@ def export_model(model: Model, path: PathLike, *, to: str, airspeed: float | Non
     else:
         linear = linearise(model, airspeed)
         contents, airspeed, warnings = {Path(path): mat_file(model, linear)}, linear.trim.airspeed, linear.trim.warnings
-    for file, content in contents.items():
-        with replacing(file) as partial:
-            partial.write_bytes(content)
-    return Export(tuple(contents), airspeed, warnings)
+    backups = [notice for file, content in contents.items() for notice in write_with_backup(file, content)]
+    return Export(tuple(contents), airspeed, (*warnings, *backups))

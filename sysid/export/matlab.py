@@ -16,6 +16,7 @@ from sysid.physics.linear import LinearModel
 from sysid.physics.propulsion import Motors, run
 from sysid.physics.trim import Trim
 
+_HEADER_TEXT = 116
 _TRIM = ("airspeed", "rho", "alpha", "beta", "phi", "theta", "elevator", "aileron", "rudder", "throttle", "thrust")
 
 
@@ -44,7 +45,8 @@ def mat_file(model: Model, linear: LinearModel) -> bytes:
     }
     buffer = io.BytesIO()
     savemat(buffer, content, oned_as="column")
-    return buffer.getvalue()
+    # SciPy puts the time in the header's text, which would make each export differ from the last.
+    return b"MATLAB 5.0 MAT-file, written by sysid".ljust(_HEADER_TEXT) + buffer.getvalue()[_HEADER_TEXT:]
 
 
 def _system(linear: LinearModel) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from sysid.aircraft.aircraft import Aircraft, find_aircraft_file, load_aircraft
 from sysid.aircraft.model import Model, on_aircraft
+from sysid.aircraft.properties import other_aircraft
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError
 from sysid.filtering.air_data_smoother import with_aided_air_data
@@ -55,6 +56,8 @@ def ingest(
     if model and wind_observer:
         raise InputError("A model estimates the wind itself. Leave out the model or the wind observer.")
     aircraft = aircraft or (model.aircraft if model else load_aircraft(find_aircraft_file(log)))
+    if model and (unlike := other_aircraft(model.aircraft, aircraft)):
+        raise InputError(f"The model is of another aircraft ({unlike}). Leave it out, or give this aircraft's.")
     flight = load_flight(log, aircraft, rate=rate, merge=merge)
     if wind_observer:
         return with_observed_air_data(flight)

@@ -13,7 +13,7 @@ from sysid.flight.flight import Flight
 from sysid.flight.storage.csv import read_csv_flight, write_csv
 from sysid.flight.storage.hdf5 import read_hdf5, write_hdf5
 from sysid.flight.sync.synchronising import synchronise
-from sysid.formats.content import Content
+from sysid.formats.content import Content, open_content
 from sysid.formats.detection import format_of
 from sysid.formats.log import Damage, Log
 from sysid.formats.table.rows import read_grid
@@ -60,6 +60,15 @@ def is_stored(content: Content) -> bool:
     """Whether `save_flight` wrote this file."""
     kind = format_of(content)
     return kind == "hdf5" or (kind == "table" and {"airborne", "sysid"} <= set(read_grid(content).header.headings))
+
+
+def holds_flight(path: Path) -> bool:
+    """The same of a file of any kind."""
+    try:
+        content = open_content(path)
+        return is_stored(content) and (format_of(content) != "hdf5" or bool(read_hdf5(content)))
+    except InputError:
+        return False
 
 
 def read_flight(content: Content, aircraft: Aircraft | None = None, rate: float | None = None) -> Flight:

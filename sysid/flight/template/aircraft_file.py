@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft, Dune
+from sysid.common.backups import write_with_backup
 from sysid.common.documents import toml_value
-from sysid.common.files import PathLike, write_text
+from sysid.common.files import PathLike
 from sysid.common.problems import Notice
 from sysid.common.signals import SURFACES
 from sysid.flight.inspection import read_leniently
@@ -73,8 +74,9 @@ class AircraftDraft:
     to_do: tuple[str, ...]
     warnings: tuple[Notice, ...]
 
-    def save(self, path: PathLike) -> None:
-        write_text(path, self.text)
+    def save(self, path: PathLike) -> list[Notice]:
+        """Write the file. One that held something else is kept as a backup, which the result names."""
+        return write_with_backup(path, self.text)
 
 
 def draft_aircraft(log: PathLike | None = None) -> AircraftDraft:

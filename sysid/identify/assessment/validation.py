@@ -8,6 +8,7 @@ from typing import Any
 
 from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.model import Model, on_aircraft
+from sysid.aircraft.properties import other_aircraft
 from sysid.aircraft.terms import AXES, CONTROL_POWER, axis_of
 from sysid.common.problems import InputError, Notice
 from sysid.fleet.running import Outcome, Workers, as_dicts, run_each
@@ -124,6 +125,9 @@ def validate(
     outputs = agreement(predictions, list(dict.fromkeys(output for part in parts for output in part.outputs)))
     tested = tuple(dict.fromkeys(output for part in parts for output in part.tested))
     warnings = distinct_warnings([(part.predictions[0].log, part.warnings) for part in parts])
+    if aircraft and (unlike := other_aircraft(model.aircraft, aircraft)):
+        message = f"The model and the aircraft file are of different aircraft ({unlike}). Check that both are right."
+        warnings.append(Notice("different-aircraft", message))
     drag = max(
         (part.drag_ratio for part in parts if part.drag_ratio is not None), key=lambda r: abs(r - 1), default=None
     )

@@ -110,7 +110,12 @@ class ThermalModel(Schema):
         return list(dict.fromkeys(name for zone in self.zones.values() for name in zone.detectors.matched.heaters))
 
     def save(self, path: PathLike) -> None:
-        write_text(path, self.model_dump_json(indent=1) + "\n")
+        write_text(path, thermal_model_text(self))
+
+
+def thermal_model_text(model: ThermalModel) -> str:
+    """The content of its file."""
+    return model.model_dump_json(indent=1) + "\n"
 
 
 def load_thermal_model(path: PathLike) -> ThermalModel:
