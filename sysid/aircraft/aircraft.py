@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from sysid.aircraft.propulsion import Propulsion
-from sysid.common.documents import Number, Positive, Schema, checked, read_typed_toml
+from sysid.common.documents import Number, Positive, Schema, checked, measured_in, read_typed_toml, respelt, spelt_as
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError
-from sysid.common.signals import UNITS
+from sysid.common.signals import PAIRED_SURFACES, UNITS
 from sysid.common.wording import suggestion
 
 
@@ -20,20 +20,32 @@ def _within_reason(value: float) -> float:
     return value
 
 
+def _is_celsius(value: float) -> float:
+    if value >= 60:
+        scale = "Fahrenheit" if value < 180 else "kelvin"
+        raise ValueError(
+            f'no air is that hot in degC. If it is {scale}, it should be written "{value:g} {scale[0].upper()}"'
+        )
+    return value
+
+
 FORMAT_VERSION = 2
 
-Vector = tuple[Number, Number, Number]
 Size = Annotated[Positive, AfterValidator(_within_reason)]
+Metres = Annotated[Number, measured_in("m")]
+Degrees = Annotated[Number, measured_in("deg")]
+Moment = Annotated[Size, measured_in("kg m2")]
+PulseWidth = Annotated[Positive, measured_in("us")]
 Channel = Annotated[int, Field(ge=1, le=32)]
 
 
 class Inertia(Schema):
     """Moments of inertia in kg m². `xz` is ∫xz dm."""
 
-    xx: Size
-    yy: Size
-    zz: Size
-    xz: Number = 0.0
+    xx: Moment
+    yy: Moment
+    zz: Moment
+    xz: Annotated[Number, measured_in("kg m2")] = 0.0
     assumed: bool = False
 
     @model_validator(mode="after")
@@ -49,16 +61,16 @@ class Inertia(Schema):
 class Imu(Schema):
     """Metres from the centre of gravity, and the sensor's roll, pitch and yaw in the body. None: as the log says."""
 
-    position: Vector | None = None
-    rotation_deg: Vector | None = None
+    position: tuple[Metres, Metres, Metres] | None = None
+    rotation_deg: tuple[Degrees, Degrees, Degrees] | None = None
 
 
 class SurfaceCalibration(Schema):
     """Deflection in degrees = offset_deg + deg_per_us × pulse width."""
 
     channel: Channel
-    offset_deg: Number
-    deg_per_us: Number
+    offset_deg: Degrees
+    deg_per_us: Annotated[Number, measured_in("deg/us")]
 
     @model_validator(mode="after")
     def _moves(self) -> Self:
@@ -74,8 +86,8 @@ class SurfaceCalibration(Schema):
 
 class ThrottleCalibration(Schema):
     channel: Channel
-    min_us: Positive
-    max_us: Positive
+    min_us: PulseWidth
+    max_us: PulseWidth
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -86,7 +98,7 @@ class ThrottleCalibration(Schema):
 
 class Controls(Schema):
     layout: Literal["conventional", "elevon", "vtail"] | None = None
-    travel_deg: Annotated[Number, Field(ge=1, le=90)] | None = None
+    travel_deg: Annotated[Number, Field(ge=1, le=90), measured_in("deg")] | None = None
     measured: bool = False
     elevator: SurfaceCalibration | None = None
     aileron: SurfaceCalibration | None = None
@@ -110,7 +122,7 @@ class Controls(Schema):
 class AirDataSensors(Schema):
     flow_angles: Literal["reconstructed", "measured"] = "reconstructed"
     pitot: bool = True
-    temperature_c: Annotated[Number, Field(gt=-90, lt=60)] | None = None
+    temperature_c: Annotated[Number, Field(gt=-90), AfterValidator(_is_celsius), measured_in("degC")] | None = None
 
 
 class Dune(Schema):
@@ -128,11 +140,11 @@ class Aircraft(Schema):
     """An aircraft file's content, in SI units. Only mass, span and area are needed."""
 
     name: str = "aircraft"
-    mass: Size
-    span: Size
-    area: Size
-    chord: Positive | None = None
-    air_density: Annotated[Number, Field(gt=0.01, lt=2)] | None = None
+    mass: Annotated[Size, measured_in("kg")]
+    span: Annotated[Size, measured_in("m")]
+    area: Annotated[Size, measured_in("m2")]
+    chord: Annotated[Positive, measured_in("m")] | None = None
+    air_density: Annotated[Number, Field(gt=0.01, lt=2), measured_in("kg/m3")] | None = None
     inertia: Inertia | None = None
     propulsion: Propulsion | None = None
     imu: Imu = Field(default_factory=Imu)
@@ -143,10 +155,18 @@ class Aircraft(Schema):
         default_factory=dict
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, content: object) -> object:
+        return respelt(cls, content)
+
     @field_validator("columns")
     @classmethod
     def _name_signals(cls, columns: dict[str, Column]) -> dict[str, Column]:
-        known = ["t", *UNITS, "airborne"]
+        known = ["t", *UNITS, *PAIRED_SURFACES, "airborne"]
+        written, columns = columns, {spelt_as(name, known): column for name, column in columns.items()}
+        if len(columns) < len(written):
+            raise ValueError("a signal stands twice, in different spellings. Keep one.")
         if unknown := [name for name in columns if name not in known]:
             form = "The signal goes on the left, and the table's name for it on the right."
             raise ValueError(f"'{unknown[0]}' is not a signal. {form} {suggestion(unknown[0], known)}")
@@ -155,7 +175,7 @@ class Aircraft(Schema):
     @model_validator(mode="after")
     def _could_fly(self) -> Self:
         """The limits are far outside real wings; they catch grams, millimetres and square centimetres."""
-        units = "Give mass in kg, span and chord in m, area in m² and inertia in kg m²."
+        units = 'Give mass in kg, span and chord in m, area in m² and inertia in kg m², or add the unit: "3360 g".'
         if not 0.5 <= self.span**2 / self.area <= 80:
             raise ValueError(f"span and area give an aspect ratio of {self.span**2 / self.area:.3g}. {units}")
         if self.span > 120:

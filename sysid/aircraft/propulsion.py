@@ -1,14 +1,13 @@
 """The drive as an aircraft file describes it, as a fit finds it, and the families of drives that a fit chooses from."""
 
 import math
-import re
 from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from sysid.aircraft.propellers import (
     SHAPE,
@@ -20,21 +19,10 @@ from sysid.aircraft.propellers import (
     zero_thrust,
 )
 from sysid.common.arrays import Array
-from sysid.common.documents import NonNegative, Number, Positive, Schema
+from sysid.common.documents import NonNegative, Number, Positive, Schema, measured_in
 from sysid.common.problems import InputError
 
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, **dict.fromkeys(("in", "inch", "inches", '"'), 0.0254)}
-
-
-def _in_metres(value: object) -> object:
-    """Propellers are sold by the inch."""
-    found = re.fullmatch(r"\s*(\d+[.,]?\d*)\s*([a-z\"]+)\.?\s*", value.lower()) if isinstance(value, str) else None
-    if found and found[2] not in _METRES:
-        raise ValueError("its unit should be in, cm, mm or m")
-    return round(float(found[1].replace(",", ".")) * _METRES[found[2]], 9) if found else value
-
-
-Length = Annotated[Positive, BeforeValidator(_in_metres)]
+Length = Annotated[Positive, measured_in("m")]
 Coefficients = Annotated[tuple[Annotated[Number, Field(gt=-1e6, lt=1e6)], ...], Field(min_length=2, max_length=8)]
 _NEEDED = {"discharge": ("disc_area", "coefficient", "k_motor"), "propeller": ("diameter",)}
 
@@ -46,12 +34,12 @@ class Propulsion(Schema):
     """
 
     model: Literal["discharge", "propeller"] = "discharge"
-    disc_area: Positive | None = None
+    disc_area: Annotated[Positive, measured_in("m2")] | None = None
     coefficient: Positive | None = None
-    k_motor: Positive | None = None
+    k_motor: Annotated[Positive, measured_in("m/s")] | None = None
     diameter: Length | None = None
     pitch: Length | None = None
-    kv: Annotated[Number, Field(ge=1, le=20000)] | None = None
+    kv: Annotated[Number, Field(ge=1, le=20000), measured_in("rpm/V")] | None = None
     count: Annotated[int, Field(ge=1, le=32)] = 1
     ct: Coefficients | None = None
     cp: Coefficients | None = None

@@ -3,14 +3,15 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar, get_args
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from sysid.common.files import PathLike, read_text, readable
 from sysid.common.problems import InputError
-from sysid.common.wording import suggestion
+from sysid.common.units import quantity
+from sysid.common.wording import squeezed, suggestion
 
 SIZE_LIMIT = 16_000_000
 
@@ -24,6 +25,11 @@ def _no_truth_value(value: object) -> object:
 Number = Annotated[float, BeforeValidator(_no_truth_value)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
+
+
+def measured_in(base: str) -> BeforeValidator:
+    """Marks a number that may be typed with a unit, as in "3360 g"."""
+    return BeforeValidator(lambda value: quantity(value, base) if isinstance(value, str) else value)
 
 
 class Schema(BaseModel):
@@ -42,7 +48,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     except RecursionError:
         raise InputError.about(path, "its tables or lists are nested too deeply. Is it the right file?") from None
     except ValueError as error:
-        remedy = 'Write each line as key = value, with a decimal point, no unit, and text in straight "quotes".'
+        remedy = 'Write each line as key = value, with a decimal point, and text or a unit in straight quotes: "3 kg".'
         raise InputError.about(path, f"it is not valid TOML: {error}{_line_of(error, text)}. {remedy}") from None
 
 
@@ -66,6 +72,32 @@ def checked(schema: type[Checked], content: object, path: object) -> Checked:
         raise InputError.about(path, *causes) from None
 
 
+def respelt(schema: type[Schema], content: Any) -> Any:
+    """The content with its keys and choices as the schema spells them, whatever their letter case."""
+    if not isinstance(content, dict):
+        return content
+    found = {}
+    for written, value in content.items():
+        key = spelt_as(written, schema.model_fields)
+        if key in found:
+            raise ValueError(f"the key '{key}' stands twice, in different spellings. Keep one.")
+        kind = schema.model_fields[key].annotation if key in schema.model_fields else None
+        if not (inner := _schema_in(kind)):
+            found[key] = spelt_as(value, _choices_in(kind))
+        elif get_origin(kind) is dict and isinstance(value, dict):
+            found[key] = {name: respelt(inner, entry) for name, entry in value.items()}
+        else:
+            found[key] = respelt(inner, value)
+    return found
+
+
+def spelt_as(written: Any, known: Iterable[str]) -> Any:
+    """The known word that differs from this only in letter case, spaces and dashes; else itself."""
+    if not isinstance(written, str):
+        return written
+    return next((word for word in known if squeezed(word) == squeezed(written)), written)
+
+
 def check_format(content: object, path: object, name: str, version: int, remedy: str) -> None:
     """Refuse a document that is not of the format `name`, or is of a later version than this one."""
     if not isinstance(content, dict) or content.get("format") != name:
@@ -81,7 +113,7 @@ def check_version(found: object, path: object, newest: int) -> None:
 def read_typed_toml(path: PathLike, newest: int) -> dict[str, Any]:
     """A file that people type, less its `version`, which they may leave out if it is 1."""
     content = read_toml(path)
-    version = content.pop("version", 1)
+    version = content.pop(next((key for key in content if key.lower() == "version"), ""), 1)
     check_version(version, path, newest)
     if version not in range(1, newest + 1):
         raise InputError.about(path, f"'version' is that of the file's format. Write version = {newest}.")
@@ -137,6 +169,12 @@ def _keys_at(schema: type[Schema], location: tuple[str | int, ...]) -> list[str]
         if step in schema.model_fields:
             schema = _schema_in(schema.model_fields[str(step)].annotation) or schema
     return list(schema.model_fields)
+
+
+def _choices_in(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [choice for choice in get_args(annotation) if isinstance(choice, str)]
+    return [choice for part in get_args(annotation) for choice in _choices_in(part)]
 
 
 def _schema_in(annotation: Any) -> type[Schema] | None:

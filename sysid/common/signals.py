@@ -7,6 +7,8 @@ VELOCITIES = ("vn", "ve", "vd")
 NAVIGATION = ("psi", *VELOCITIES)
 SURFACES = ("elevator", "aileron", "rudder")
 CONTROLS = (*SURFACES, "throttle")
+# Surfaces that a table or an aircraft file may give as a left and a right one, in place of the mixed ones.
+PAIRED_SURFACES = tuple(f"{side}_{pair}" for pair in ("elevon", "vtail", "aileron") for side in ("left", "right"))
 FLOW = ("airspeed", "alpha", "beta")
 WINDS = ("wind_n", "wind_e", "wind_d")
 # A flight is whole without these, so their faults and gaps cost it nothing else.

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -36,6 +37,11 @@ def counted(count: int, noun: str) -> str:
 def one_line(text: str) -> str:
     """With a space for each line end and control character."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def squeezed(name: str) -> str:
+    """What the usual spellings of one name have in common: `Gyro X`, `gyro_x` and `GyroX`."""
+    return re.sub(r"[\s_-]", "", name.lower())
 
 
 def figure(value: float | None, decimals: int) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sysid.aircraft.model import Model, density_of
 from sysid.aircraft.properties import ASSUMED_TRAVEL_DEG, calibrations, inertia_of
 from sysid.aircraft.servo import Servo
+from sysid.aircraft.slips import inertia_slips
 from sysid.common.problems import InputError, Notice
 from sysid.design.envelope import breaches, predict_plan
 from sysid.design.plan import Plan
@@ -39,6 +40,7 @@ def model_cautions(model: Model, linear: LinearModel) -> list[Notice]:
     if inertia_of(model.aircraft).assumed:
         message = "The aircraft's inertia is a typical one. If the model was not fitted with it, the modes are rough."
         found.append(Notice("inertia-assumed", message))
+    found += inertia_slips(model.aircraft)
     if not controls.travel_deg and not calibrations(controls):
         message = (
             f"The surfaces are taken to travel {ASSUMED_TRAVEL_DEG:g} deg. If they go further, so does every input "

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.slips import temperature_slips
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError
 from sysid.flight.flight import DEFAULT_RATE, Flight
@@ -57,7 +58,8 @@ def load_flight(
     causes = obstacles(recording, flight, aircraft)
     if causes or flight is None:
         raise InputError.about(path, *causes)
-    return flight
+    slips = [notice for notice in temperature_slips(aircraft) if notice not in flight.warnings]
+    return replace(flight, warnings=(*flight.warnings, *slips))
 
 
 def read_log(path: PathLike, aircraft: Aircraft | None, rate: float | None = None) -> tuple[Recording, Flight | None]:

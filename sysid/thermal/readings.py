@@ -16,12 +16,25 @@ _FROZEN_SECONDS, _FROZEN_SAMPLES = 1.0, 8
 _LEAST_LEAP, _LEAP_RATE, _LEAP_STEPS = 0.3, 2.0, 6.0
 _LEAP_MEMORY = 20.0
 _GAP_STEPS = 3.5
+# In seconds. Heated parts respond within a few, and no run lasts for hours.
+_LONGEST_INTERVAL, _LONGEST_RUN = 4.0, 20_000.0
 
 
 def missing_columns(table: Table, units: dict[str, str]) -> list[str]:
     """The cause for a refusal, if any of these columns is absent."""
     absent = [name for name, unit in units.items() if table.find(name, unit) is None]
     return [f"it has no column {quoted(absent)}. Add it, or rename one of {table.quoted_names}."] if absent else []
+
+
+def seconds_of(table: Table) -> Array:
+    """The run's clock. Raises `InputError` if it names no unit and is too slow to be in seconds."""
+    t, column = table.time(), table.find(table.time_name, "s")
+    interval = float(np.median(np.diff(t))) if len(t) > 1 else 0.0
+    if column and not column.unit and (interval >= _LONGEST_INTERVAL or (interval >= 1 and np.ptp(t) > _LONGEST_RUN)):
+        unit = "ms" if interval < 5e3 else "us" if interval < 5e6 else "ns"
+        cause = f"its samples are {interval:g} apart in '{column.name}', which looks like {unit} and not seconds."
+        raise InputError.about(table.path, f"{cause} State the unit in the header, as in '{column.name} ({unit})'.")
+    return t
 
 
 def thermocouple(table: Table, name: str, t: Array) -> Array:

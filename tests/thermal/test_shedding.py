@@ -283,3 +283,10 @@ def test_reference_runs(reference_data):
         score = score_of([(times[zone], found[file][zone].shed_at) for file, times in truth.items()])
         assert (score.missed, score.false_alarms) == (0, 0)
         assert score.delay <= limit
+
+
+def test_a_run_timed_in_milliseconds_is_named(samples, tmp_path):
+    table = pd.read_csv(samples / "thermal" / "deice-test.csv")[:100]
+    table.assign(t=table.t * 1000).to_csv(tmp_path / "run.csv", index=False)
+    with pytest.raises(InputError, match=r"looks like ms.*'t \(ms\)'"):
+        load_deicing_run(tmp_path / "run.csv", labelled=False)

@@ -10,11 +10,11 @@ import numpy as np
 from sysid.common.arrays import Array, Indices
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError, Notice
+from sysid.common.units import choices, conversion, split_heading, unit_in
 from sysid.common.wording import quoted
 from sysid.formats.content import Content, open_content
 from sysid.formats.table.cells import BadCell, decimal_mark, is_empty, is_moment, is_value, moments, numbers
 from sysid.formats.table.rows import COLUMN_LIMIT, Grid, Row, is_comment, read_grid
-from sysid.formats.table.units import choices, conversion, split_heading, unit_in
 
 SIZE_LIMIT = 2_000_000_000
 CELL_LIMIT = 200_000_000

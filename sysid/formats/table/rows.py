@@ -12,9 +12,9 @@ from datetime import timedelta
 
 from sysid.common.files import decode, encoding_of
 from sysid.common.problems import InputError
+from sysid.common.units import is_unit
 from sysid.formats.content import Content
 from sysid.formats.table.cells import is_empty, is_value
-from sysid.formats.table.units import is_unit
 
 COLUMN_LIMIT = 2000
 TITLE_ROW_LIMIT = 200

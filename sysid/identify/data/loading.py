@@ -9,6 +9,7 @@ from pathlib import Path
 from sysid.aircraft.aircraft import Aircraft, load_aircraft
 from sysid.aircraft.model import InputFile, Model
 from sysid.aircraft.properties import differences
+from sysid.aircraft.slips import inertia_slips
 from sysid.common.files import PathLike, readable
 from sysid.common.problems import InputError, Notice
 from sysid.flight.flight import Flight
@@ -62,6 +63,7 @@ def load_logs(
         raise InputError("\n".join(skipped))
     loaded.warnings.extend(Notice("log-skipped", f"Skipped {message}") for message in skipped)
     loaded.warnings.extend(distinct_warnings([(r.flight.name, r.flight.warnings) for r in loaded.logs]))
+    loaded.warnings.extend(inertia_slips(aircraft, loaded.logs[0].flight.layout))
     return loaded
 
 

@@ -123,7 +123,7 @@ def detect_pitot_icing(run: PathLike, probe: Probe) -> PitotIcing:
     """
     table = read_table(run)
     names = _sensor_columns(table, probe)
-    t, recovery = table.time(), readings.air_temperature(table, "T_recovery")
+    t, recovery = readings.seconds_of(table), readings.air_temperature(table, "T_recovery")
     measured = np.column_stack([readings.thermocouple(table, name, t) for name in names])
     heater = _heater(table)
     _refuse_cold(table, probe, measured - recovery[:, None], heater)

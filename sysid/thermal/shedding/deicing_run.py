@@ -86,7 +86,7 @@ def load_deicing_run(path: PathLike, labelled: bool) -> DeicingRun:
         causes += readings.missing_columns(table, needed)
     if causes:
         raise InputError.about(path, *causes)
-    t = table.time()
+    t = readings.seconds_of(table)
     return DeicingRun(
         str(path),
         t,

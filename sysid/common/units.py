@@ -1,4 +1,4 @@
-"""Units as people write them in a table's header."""
+"""Units as people write them in a table's header or after a number."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from sysid.common.constants import FOOT, GRAVITY, POUND_FORCE, SLUG_PER_CUBIC_FOOT
 
 _DEGREE = math.pi / 180
+_POUND, _INCH = POUND_FORCE / GRAVITY, FOOT / 12
 
 # For each base unit, the size of the units that convert to it. Spellings are those that `_plain` leaves.
 _SIZES: dict[str, dict[str, float]] = {
@@ -22,7 +23,8 @@ _SIZES: dict[str, dict[str, float]] = {
     "m/s2": {"m/s2": 1, "mps2": 1, "cm/s2": 1e-2, "ft/s2": FOOT, "g": GRAVITY, "mg": GRAVITY / 1000},
     "N": {"n": 1, "kgf": GRAVITY, "gf": GRAVITY / 1000, "lbf": POUND_FORCE},
     "kg/m3": {"kg/m3": 1, "slug/ft3": SLUG_PER_CUBIC_FOOT},
-    "1": {"1": 1, "0..1": 1, "0-1": 1, "0/1": 1, "%": 1e-2},
+    "1": {"1": 1, "0..1": 1, "0-1": 1, "0/1": 1, "%": 1e-2, "norm": 1, "-1..1": 0.5},
+    "travel": {"-1..1": 1, "±1": 1, "norm": 1, "1": 1, "%": 1e-2},
     "V": {"v": 1, "cv": 1e-2, "mv": 1e-3},
     "A": {"a": 1, "ca": 1e-2, "ma": 1e-3},
     "rpm": {
@@ -32,14 +34,38 @@ _SIZES: dict[str, dict[str, float]] = {
     "kg": {
         "kg": 1,
         "g": 1e-3,
-        "lb": POUND_FORCE / GRAVITY,
-        "oz": POUND_FORCE / GRAVITY / 16,
+        "lb": _POUND,
+        "oz": _POUND / 16,
         "slug": POUND_FORCE / FOOT,
     },
     "W": {"w": 1, "mw": 1e-3, "kw": 1e3},
     "degC": {"degc": 1, "c": 1, "k": 1, "degf": 5 / 9, "f": 5 / 9},
 }
-_ZEROS = {"k": -273.15, "degf": -160 / 9, "f": -160 / 9}
+# After a typed number more is understood than in a heading, where "in" is a word.
+_LENGTHS = {**_SIZES["m"], "dm": 0.1, "in": _INCH}
+_TYPED_SIZES = _SIZES | {
+    "m": _LENGTHS,
+    "m2": {f"{name}2": size**2 for name, size in _LENGTHS.items()},
+    "kg m2": {
+        f"{mass}{name}2": weight * size**2 for mass, weight in _SIZES["kg"].items() for name, size in _LENGTHS.items()
+    },
+    "kg/m3": _SIZES["kg/m3"] | {"g/l": 1, "g/cm3": 1e3, "lb/ft3": _POUND / FOOT**3},
+    "deg": {name: size / _DEGREE for name, size in _SIZES["rad"].items()},
+    "deg/us": {"deg/us": 1, "deg/ms": 1e-3, "rad/us": 1 / _DEGREE},
+    "us": {"us": 1, "ms": 1e3},
+    "rpm/V": {"rpm/v": 1, "kv": 1},
+}
+_TYPED_WORDS = {
+    "in": 'inch(?:es)?|"',
+    "ft": "foot|'",
+    "mm": "millimet(?:er|re)s?",
+    "cm": "centimet(?:er|re)s?",
+    "oz": "ounces?",
+    "slug": "slugs",
+    "kg": "kilos?",
+}
+_QUANTITY = re.compile(r"([-+]?)([\d.,]+(?: \d{3}[\d.,]*)*(?:e[-+]?\d+)?)\s*(.*)", re.ASCII)
+_ZEROS = {("degC", "k"): -273.15, ("degC", "degf"): -160 / 9, ("degC", "f"): -160 / 9, ("1", "-1..1"): 0.5}
 _WORDS = {
     "deg": "degrees?|degs|grader",
     "rad": "radians?|rads",
@@ -64,6 +90,7 @@ _WORDS = {
     "g": "grams?",
     "lb": "pounds?|lbs|lbm",
     "%": "percent|pct",
+    "norm": "normali[sz]ed",
 }
 _BRACKETED = re.compile(r"(.*?)[\s/_]?[(\[{]([^()\[\]{}]*)[)\]}]")
 _APPENDED = re.compile(r"(.+?)(?:\s*[,/]\s*| in | (?=..))(\D.*)")
@@ -80,7 +107,32 @@ def conversion(written: str, base: str) -> Conversion | None:
     """How to bring a unit as written to a base unit, or None if it measures something else or is unknown."""
     unit = _plain(written)
     size = _SIZES[base].get(unit)
-    return None if size is None else Conversion(size, _ZEROS.get(unit, 0.0))
+    return None if size is None else Conversion(size, _ZEROS.get((base, unit), 0.0))
+
+
+def quantity(text: str, base: str) -> float:
+    """A number as typed, such as `3360 g`, in the base unit. Raises `ValueError` with the reason why not."""
+    sizes = _TYPED_SIZES[base]
+    plain = unicodedata.normalize("NFKC", text[:_LONGEST_HEADING].replace("º", "°")).replace("−", "-").strip().lower()
+    if not (found := _QUANTITY.fullmatch(plain)):
+        raise ValueError(f'it should be a number, which may have a unit, as in "2.5 {base}"')
+    sign, digits, unit = found.groups()
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):
+        raise ValueError("its comma could be a decimal mark or mark thousands, so it should be written without one")
+    try:
+        number = float(sign + digits.replace(" ", "").replace(",", "."))
+    except ValueError:
+        raise ValueError("its number should have one decimal mark, and none for thousands") from None
+    if not unit:
+        return number
+    for short, spellings in _TYPED_WORDS.items():
+        unit = re.sub(rf"(?<![a-z])(?:{spellings})(?![a-z])", short, unit)
+    unit = _plain(re.sub(r"^(?:sq\.?|square)\s*([a-z]+)\.?$", r"\1^2", unit))
+    unit = re.sub(r"[*·⋅.-]", "", unit)
+    if unit not in sizes:
+        raise ValueError(f"its unit should be one of {', '.join(list(sizes)[:12])}")
+    # Rounded, so that "2100 mm" is exactly 2.1.
+    return float(f"{number * sizes[unit] + _ZEROS.get((base, unit), 0.0):.12g}")
 
 
 def choices(base: str) -> str:
