@@ -128,9 +128,10 @@ def command(
     """
     from sysid.aircraft.model import model_text
     from sysid.identify.fitting import fit, fit_campaign
+    from sysid.sources.finding import campaign_in
 
     clean = open_model(baseline) if baseline else None
-    campaign = len(logs) == 1 and (logs[0] / "clean").is_dir()
+    campaign = len(logs) == 1 and campaign_in(logs[0]) is not None
     if campaign and clean:
         raise InputError.about(logs[0], "it has clean/ in it, which is the baseline. Drop --baseline, or name iced/.")
     if campaign and (windows or merge):

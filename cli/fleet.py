@@ -41,8 +41,8 @@ def single_output(named: Sequence[Path], found: Sequence[Path], output: Path | N
     to_file = output is not None and output.suffix != "" and not output.is_dir()
     if len(found) == 1 and to_file:
         return output
-    if len(found) == 1 and list(found) == list(named):
-        return (output or Path()) / (stem_of(found[0]) + suffix)
+    if len(found) == len(named) == 1 and (found[0] == named[0] or not named[0].is_dir()):
+        return (output or Path()) / (stem_of(named[0]) + suffix)
     if to_file and output and output.suffix.lower() in (".h5", ".hdf5", ".csv"):
         raise click.UsageError(f"There are {len(found)} logs. Name one, or a folder for -o.")
     return None
@@ -52,11 +52,14 @@ def write_all(
     label: str, job: "partial[dict[str, Any]]", logs: Sequence[Path], folder: Path, suffix: str, workers: "Workers"
 ) -> "list[Outcome[Path, dict[str, Any]]]":
     """Run `job(log, output)` for each log whose output is out of date. Its keywords must hold every setting."""
+    from sysid.common.documents import Schema
     from sysid.fleet.outputs import plan_outputs, write_each
 
     outputs = plan_outputs(logs, folder, suffix)
+    # A model's own `repr` is too short to tell it from another.
+    settings = [(key, v.model_dump_json() if isinstance(v, Schema) else v) for key, v in sorted(job.keywords.items())]
     with terminal.progress(label, len(outputs)) as advance:
-        outcomes = write_each(job, outputs, folder, sorted(job.keywords.items()), workers, advance)
+        outcomes = write_each(job, outputs, folder, settings, workers, advance)
     if written := sum(outcome.error is None and not outcome.resumed for outcome in outcomes):
         terminal.note(f"Wrote {counted(written, f'{suffix} file')} in {folder}")
     return outcomes

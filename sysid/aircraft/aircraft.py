@@ -1,16 +1,19 @@
 """The aircraft file: mass, geometry, and how the sensors and controls are installed."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from sysid.aircraft.propulsion import Propulsion
+from sysid.common.archives import is_file, is_folder, unwrapped
+from sysid.common.display import Displayed
 from sysid.common.documents import Number, Positive, Schema, checked, measured_in, read_typed_toml, respelt, spelt_as
-from sysid.common.files import PathLike
+from sysid.common.files import PathLike, as_path
 from sysid.common.problems import InputError
 from sysid.common.signals import PAIRED_SURFACES, UNITS
-from sysid.common.wording import suggestion
+from sysid.common.wording import Listing, suggestion
 
 
 def _within_reason(value: float) -> float:
@@ -136,7 +139,7 @@ class Column(Schema):
     unit: str | None = None
 
 
-class Aircraft(Schema):
+class Aircraft(Displayed, Schema):
     """An aircraft file's content, in SI units. Only mass, span and area are needed."""
 
     name: str = "aircraft"
@@ -197,6 +200,15 @@ class Aircraft(Schema):
         """`chord`, or area over span without it."""
         return self.chord or self.area / self.span
 
+    def _headline(self) -> str:
+        return f"{self.name}, mass {self.mass:g} kg, span {self.span:g} m, area {self.area:g} m2"
+
+    def _listing(self) -> Listing:
+        return Listing(["key", "value"], [[key, str(v)] for key, v in self.model_dump(exclude_defaults=True).items()])
+
+
+AircraftLike = Aircraft | PathLike
+
 
 def load_aircraft(path: PathLike) -> Aircraft:
     """Read an aircraft file.
@@ -229,13 +241,27 @@ def load_aircraft(path: PathLike) -> Aircraft:
     return aircraft.model_copy(update={"propulsion": aircraft.propulsion.with_table_from(Path(path).parent)})
 
 
+def as_aircraft(aircraft: AircraftLike) -> Aircraft:
+    """An aircraft that is given, or named by its file."""
+    return aircraft if isinstance(aircraft, Aircraft) else load_aircraft(as_path(aircraft, "an Aircraft or its file"))
+
+
+def aircraft_for(log: object, given: AircraftLike | None, known: Aircraft | None = None) -> Aircraft:
+    """The one that is given; else the `known` one, such as a model's copy; else the file nearest to the log."""
+    if given is not None:
+        return as_aircraft(given)
+    if not (known or isinstance(log, str | os.PathLike)):
+        raise InputError("A DataFrame or a loaded flight does not hold its aircraft. Give that too, or its file.")
+    return known or load_aircraft(find_aircraft_file(as_path(log, "a log")))
+
+
 def find_aircraft_file(log: PathLike) -> Path:
     """`aircraft.toml` in or above the log's folder, else in the current one."""
-    start = Path(log).absolute()
-    if not start.exists():
+    start = unwrapped(Path(log).absolute())
+    if not (is_file(start) or is_folder(start) or start.exists()):
         raise InputError.about(log, "there is no such file. Check the name and the folder.")
     for folder in (start.resolve(), *start.resolve().parents, Path()):
-        if (folder / "aircraft.toml").is_file():
+        if is_file(folder / "aircraft.toml"):
             return folder / "aircraft.toml"
     cause = "no aircraft.toml lies in or above its folder, or here. Make one with 'sysid init', or use --aircraft."
     raise InputError.about(log, cause)

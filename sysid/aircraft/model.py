@@ -1,7 +1,7 @@
 """The model file: derivatives with their covariance, the servos, and what the fit learnt on the way."""
 
 import json
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -12,9 +12,14 @@ from sysid.aircraft.servo import Servo
 from sysid.aircraft.terms import FACTORS, unknown_derivative
 from sysid.common.arrays import Array
 from sysid.common.constants import SEA_LEVEL_DENSITY
+from sysid.common.display import Displayed
 from sysid.common.documents import NonNegative, Number, Positive, Schema, check_format, checked, read_json
-from sysid.common.files import PathLike, write_text
+from sysid.common.files import PathLike, as_path, write_text
 from sysid.common.problems import Notice
+from sysid.common.wording import Listing, counted, with_error
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 2
 
@@ -71,7 +76,7 @@ class InputFile(Schema):
     sha256: str
 
 
-class Model(Schema):
+class Model(Displayed, Schema):
     """An aerodynamic model. A term that it leaves out is zero."""
 
     format: Literal["sysid-model"] = "sysid-model"
@@ -129,6 +134,26 @@ class Model(Schema):
     def save(self, path: PathLike) -> None:
         """Write the model file, whole or not at all."""
         write_text(path, model_text(self))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each derivative, indexed by its name. A number that the model lacks is NaN."""
+        import pandas as pd
+
+        frame = pd.DataFrame(
+            [dict(entry) for entry in self.derivatives.values()], pd.Index(self.derivatives, name="name")
+        )
+        return frame.astype({"std_error": float, "prior_weight": float})
+
+    def _headline(self) -> str:
+        method = f", by {self.method}" if self.method else ""
+        return f"{counted(len(self.derivatives), 'derivative')} of {self.aircraft.name}{method}"
+
+    def _listing(self) -> Listing:
+        rows = [[name, with_error(entry.value, entry.std_error)] for name, entry in self.derivatives.items()]
+        return Listing(["derivative", "value and standard error"], rows, numeric=[1])
+
+
+ModelLike = Model | PathLike
 
 
 def model_text(model: Model) -> str:
@@ -189,6 +214,11 @@ def load_model(path: PathLike) -> Model:
     content = read_json(path)
     check_format(content, path, "sysid-model", FORMAT_VERSION, "Name a model file, as 'sysid fit' writes.")
     return checked(Model, content, path)
+
+
+def as_model(model: ModelLike) -> Model:
+    """A model that is given, or named by its file."""
+    return model if isinstance(model, Model) else load_model(as_path(model, "a Model or its file"))
 
 
 def _layout(content: Any, indent: str = "") -> str:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from sysid.common.archives import on_disk, open_file
 from sysid.common.problems import InputError
 
 PathLike = str | os.PathLike[str]
@@ -43,6 +44,14 @@ def decode(content: bytes) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def as_path(value: object, wanted: str) -> Path:
+    """An argument as a path. Anything else is refused, with what is `wanted` there."""
+    if not isinstance(value, str | os.PathLike):
+        hint = ", such as its .model" if hasattr(value, "model") and "odel" in wanted else ""
+        raise InputError(f"An argument of type {type(value).__name__} cannot be used here. Give {wanted}{hint}.")
+    return Path(value)
+
+
 def unreadable(path: PathLike, error: OSError) -> InputError:
     """The refusal of a file that the system would not open."""
     if isinstance(error, FileNotFoundError):
@@ -55,7 +64,7 @@ def unreadable(path: PathLike, error: OSError) -> InputError:
 def read_text(path: PathLike, limit: int) -> str:
     """A text file of at most `limit` bytes."""
     try:
-        with Path(path).open("rb") as file:
+        with open_file(Path(path)) as file:
             content = file.read(limit + 1)
     except OSError as error:
         raise unreadable(path, error) from error
@@ -76,7 +85,8 @@ def stem_of(log: Path) -> str:
 def protect_inputs(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
     """Refuse an output that would replace one of the inputs."""
     target = Path(output)
-    if target.exists() and any(path and Path(path).exists() and target.samefile(path) for path in inputs):
+    files = (on_disk(Path(path)) for path in inputs if path)
+    if target.exists() and any(file.exists() and target.samefile(file) for file in files):
         raise InputError.about(output, "the output would replace an input. Choose another name with -o.")
 
 

@@ -43,7 +43,7 @@ _SIZES: dict[str, dict[str, float]] = {
 }
 # After a typed number more is understood than in a heading, where "in" is a word.
 _LENGTHS = {**_SIZES["m"], "dm": 0.1, "in": _INCH}
-_TYPED_SIZES = _SIZES | {
+_TYPED_SIZES: dict[str, dict[str, float]] = _SIZES | {
     "m": _LENGTHS,
     "m2": {f"{name}2": size**2 for name, size in _LENGTHS.items()},
     "kg m2": {

@@ -12,8 +12,10 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sysid.common.arrays import Array
 from sysid.common.constants import FRAME
+from sysid.common.display import Displayed
 from sysid.common.documents import Number, Positive, Schema, check_format, checked, read_toml, toml_value
 from sysid.common.files import PathLike
+from sysid.common.wording import Listing, counted
 from sysid.design import waveforms
 from sysid.design.waveforms import LEVELS
 
@@ -165,7 +167,7 @@ class Run:
         return Run(tuple(maneuver.model_copy(update=keys) for maneuver in self.maneuvers), self.hold)
 
 
-class Plan(Schema):
+class Plan(Displayed, Schema):
     """A flight test. After each input the surfaces stay at trim for `hold` seconds, to record the free response."""
 
     format: Literal["sysid-plan"] = "sysid-plan"
@@ -227,6 +229,13 @@ class Plan(Schema):
         tables.append("\n[limits]\n" + _keys(self.limits.model_dump()))
         tables += ["\n[[maneuvers]]\n" + _keys(m.model_dump(mode="json")) for m in self.maneuvers]
         return "\n".join(tables) + "\n"
+
+    def _headline(self) -> str:
+        return f"{self.name}, {counted(len(self.maneuvers), 'manoeuvre')}"
+
+    def _listing(self) -> Listing:
+        rows = [[m.surface, m.shape, f"{m.airspeed:g}", f"{m.amplitude_deg:g}", str(m.repeats)] for m in self.maneuvers]
+        return Listing(["surface", "shape", "airspeed, m/s", "amplitude, deg", "repeats"], rows, numeric=[2, 3, 4])
 
 
 def ready_plans() -> dict[str, Path]:

@@ -1,19 +1,23 @@
 """From a model, or from an aircraft file alone, to a flight test."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.aircraft import Aircraft, as_aircraft
 from sysid.aircraft.handbook import handbook_model
-from sysid.aircraft.model import Model, density_of
+from sysid.aircraft.model import Model, ModelLike, as_model, density_of
 from sysid.aircraft.properties import is_tailless, lift_at_speed, other_aircraft, travel_of
+from sysid.common.display import Displayed
 from sysid.common.documents import checked
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError, Notice
+from sysid.common.wording import Listing
 from sysid.design import cautions
 from sysid.design.bands import Contributions, contributions, identifiable_bands
 from sysid.design.envelope import Envelope, Prediction, check_plan
@@ -31,8 +35,8 @@ _OTHER_SPEEDS, _AT_OTHER_SPEEDS = (1.2, 0.85), ("elevator 3211", "aileron double
 _SLOW_LIFT_COEFFICIENT = 0.6
 
 
-@dataclass(frozen=True)
-class Design:
+@dataclass(frozen=True, repr=False)
+class Design(Displayed):
     """A plan, and what it rests on.
 
     `predictions` go with `plan.distinct_runs()`; an unstable model has no `precisions`.
@@ -65,13 +69,19 @@ class Design:
             "warnings": [asdict(warning) for warning in self.warnings],
         }
 
+    def _headline(self) -> str:
+        return f"{self.plan._headline()} about {self.linear.trim.airspeed:g} m/s"
+
+    def _listing(self) -> Listing:
+        return self.plan._listing()
+
 
 def design_inputs(
-    model: Model | Aircraft,
+    model: ModelLike | Aircraft,
     airspeed: float | None = None,
     *,
     limits: Mapping[str, float] | None = None,
-    iced: Model | None = None,
+    iced: ModelLike | None = None,
     plan: Plan | PathLike | None = None,
 ) -> Design:
     """Plan a flight test, and predict what it will buy.
@@ -79,7 +89,7 @@ def design_inputs(
     Parameters
     ----------
     model
-        The present model. An `Aircraft` alone gives a first flight.
+        The present model. An `Aircraft` alone, or its `.toml` file, gives a first flight.
     airspeed
         True, in m/s. By default that of the fit.
     limits
@@ -106,8 +116,10 @@ def design_inputs(
     >>> design.plan.limits.attitude_deg
     30.0
     """
-    if isinstance(model, Aircraft):
-        model = handbook_model(model, rudder=not is_tailless(model))
+    if isinstance(model, Aircraft) or (isinstance(model, str | os.PathLike) and Path(model).suffix.lower() == ".toml"):
+        aircraft = as_aircraft(model)
+        model = handbook_model(aircraft, rudder=not is_tailless(aircraft))
+    model, iced = as_model(model), None if iced is None else as_model(iced)
     if iced and (unlike := other_aircraft(model.aircraft, iced.aircraft)):
         raise InputError(f"The iced model is of another aircraft ({unlike}). Leave it out, or give this aircraft's.")
     given, source = (None, "The plan") if plan is None else plan_from(plan)

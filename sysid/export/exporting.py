@@ -3,25 +3,30 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from sysid.aircraft.model import Model
+from sysid.aircraft.model import ModelLike, as_model
 from sysid.common.backups import write_with_backup
+from sysid.common.display import Displayed
 from sysid.common.files import PathLike
 from sysid.common.problems import Notice, check_choice
+from sysid.common.wording import listed
 from sysid.export.jsbsim import jsbsim_files
 from sysid.export.matlab import mat_file
 from sysid.physics.linear import linearise
 
 
-@dataclass(frozen=True)
-class Export:
+@dataclass(frozen=True, repr=False)
+class Export(Displayed):
     """The files written, the model's own first, and the true airspeed of the trim in them."""
 
     files: tuple[Path, ...]
     airspeed: float
     warnings: tuple[Notice, ...]
 
+    def _headline(self) -> str:
+        return f"{listed(self.files)}, trimmed at {self.airspeed:g} m/s"
 
-def export_model(model: Model, path: PathLike, *, to: str, airspeed: float | None = None) -> Export:
+
+def export_model(model: ModelLike, path: PathLike, *, to: str, airspeed: float | None = None) -> Export:
     """Write a model for another tool.
 
     Parameters
@@ -53,6 +58,7 @@ def export_model(model: Model, path: PathLike, *, to: str, airspeed: float | Non
     'x8.mat'
     """
     check_choice("export format", to, ("jsbsim", "mat"))
+    model = as_model(model)
     if to == "jsbsim":
         contents, airspeed, warnings = jsbsim_files(model, Path(path), airspeed)
     else:

@@ -1,23 +1,23 @@
 """From a log to a stored flight with air data."""
 
-from sysid.aircraft.aircraft import Aircraft, find_aircraft_file, load_aircraft
-from sysid.aircraft.model import Model, on_aircraft
+from sysid.aircraft.aircraft import AircraftLike, aircraft_for
+from sysid.aircraft.model import ModelLike, as_model, on_aircraft
 from sysid.aircraft.properties import other_aircraft
-from sysid.common.files import PathLike
 from sysid.common.problems import InputError
 from sysid.filtering.air_data_smoother import with_aided_air_data
 from sysid.filtering.wind_observer import with_observed_air_data
 from sysid.flight.air_data.estimation import with_air_data
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.flight.loading import load_flight
+from sysid.formats.table.reading import LogLike
 
 
 def ingest(
-    log: PathLike,
-    aircraft: Aircraft | None = None,
+    log: LogLike,
+    aircraft: AircraftLike | None = None,
     *,
-    merge: PathLike | None = None,
-    model: Model | None = None,
+    merge: LogLike | None = None,
+    model: ModelLike | None = None,
     wind_observer: bool = False,
     rate: float = DEFAULT_RATE,
 ) -> Flight:
@@ -26,7 +26,7 @@ def ingest(
     Parameters
     ----------
     log
-        A log of any format, or a table.
+        A log of any format, a table, or a DataFrame.
     aircraft
         By default the model's copy, else the `aircraft.toml` nearest to the log.
     merge
@@ -55,7 +55,8 @@ def ingest(
     """
     if model and wind_observer:
         raise InputError("A model estimates the wind itself. Leave out the model or the wind observer.")
-    aircraft = aircraft or (model.aircraft if model else load_aircraft(find_aircraft_file(log)))
+    model = None if model is None else as_model(model)
+    aircraft = aircraft_for(log, aircraft, model.aircraft if model else None)
     if model and (unlike := other_aircraft(model.aircraft, aircraft)):
         raise InputError(f"The model is of another aircraft ({unlike}). Leave it out, or give this aircraft's.")
     flight = load_flight(log, aircraft, rate=rate, merge=merge)

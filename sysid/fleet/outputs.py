@@ -11,6 +11,7 @@ from typing import Any
 
 from sysid import __version__
 from sysid.aircraft.aircraft import find_aircraft_file
+from sysid.common.archives import on_disk
 from sysid.common.files import PathLike, remove_partials, stem_of
 from sysid.common.problems import InputError
 from sysid.fleet.running import Outcome, Workers, run_each
@@ -92,9 +93,9 @@ def _run(job: Callable[[Path, Path], Summary], files: tuple[Path, Path]) -> Summ
 
 
 def _stamp(path: Path) -> list[int]:
-    """The size and time of a file, or of the files of a DUNE log."""
+    """The size and time of a file or its zip file, or of the files of a DUNE log or a CSV export."""
     try:
-        files = sorted(path.rglob("*.lsf*")) if path.is_dir() else [path]
+        files = sorted([*path.rglob("*.lsf*"), *path.glob("*.csv*")]) if path.is_dir() else [on_disk(path)]
         return [number for status in map(Path.stat, files) for number in (status.st_size, status.st_mtime_ns)]
     except OSError:
         return []

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysid.common.arrays import Array, Mask
+from sysid.common.display import Displayed
 from sysid.common.problems import Notice
 from sysid.common.signals import UNITS
+from sysid.common.wording import Listing, counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,8 +56,8 @@ class Mark:
     text: str
 
 
-@dataclass(frozen=True)
-class Flight:
+@dataclass(frozen=True, repr=False)
+class Flight(Displayed):
     """Signals on one evenly spaced clock: SI units, body axes, at the centre of gravity, NaN in gaps.
 
     `signals` has only what the log has. `pitot` is true airspeed as the sensor gave it, and is absent without one;
@@ -100,3 +102,10 @@ class Flight:
 
         columns = {name: self.signals[name] for name in UNITS if name in self.signals}
         return pd.DataFrame({"t": self.t, **columns, "airborne": self.airborne.astype(np.int8)})
+
+    def _headline(self) -> str:
+        return f"{self.name}, {counted(len(self.signals), 'signal')} from {self.t[0]:.1f} to {self.t[-1]:.1f} s"
+
+    def _listing(self) -> Listing:
+        sources = {name: origin.source for name, origin in self.origins.items()}
+        return Listing(["signal", "unit", "source"], [[n, UNITS.get(n, ""), sources.get(n, "")] for n in self.signals])

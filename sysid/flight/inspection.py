@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.aircraft import Aircraft, AircraftLike, as_aircraft
 from sysid.common.arrays import stretches
-from sysid.common.files import PathLike
+from sysid.common.display import Displayed
 from sysid.common.problems import InputError, Notice
 from sysid.common.signals import AUXILIARY, LATERAL_SIGNALS, SURFACES
+from sysid.common.wording import Listing, counted
 from sysid.flight.flight import Flight, Origin
 from sysid.flight.loading import read_log
 from sysid.flight.maneuvers.finding import Maneuver, find_maneuvers
 from sysid.flight.obstacles import obstacles
 from sysid.flight.sync.synchronising import synchronise
+from sysid.formats.table.reading import LogLike
 from sysid.sources.recording import Recording
 
 _SHORTEST_GAP = 0.1
@@ -36,8 +38,8 @@ class Gap:
     signals: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Inspection:
+@dataclass(frozen=True, repr=False)
+class Inspection(Displayed):
     """Times are on the log's clock. `messages` counts records by name, and `flights` are the airborne stretches.
 
     `obstacles` are the causes that prevent a fit, and `advice` what would make it better, each with its remedy.
@@ -73,8 +75,16 @@ class Inspection:
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "can_be_fitted": self.can_be_fitted, "verdict": self.verdict}
 
+    def _headline(self) -> str:
+        return f"{self.format}, {self.duration:.0f} s, {counted(len(self.maneuvers), 'manoeuvre')}. {self.verdict[:-1]}"
 
-def inspect_log(log: PathLike, aircraft: Aircraft | None = None) -> Inspection:
+    def _listing(self) -> Listing:
+        findings = [*(["obstacle", text] for text in self.obstacles), *(["advice", text] for text in self.advice)]
+        signals = [[name, f"{origin.source} at {origin.rate:.3g} Hz"] for name, origin in self.signals.items()]
+        return Listing(["item", "finding"], findings + signals)
+
+
+def inspect_log(log: LogLike, aircraft: AircraftLike | None = None) -> Inspection:
     """Say what a log holds, and whether it can be fitted.
 
     Parameters
@@ -99,6 +109,7 @@ def inspect_log(log: PathLike, aircraft: Aircraft | None = None) -> Inspection:
     >>> sysid.inspect_log("logs/clean/ardupilot.BIN").can_be_fitted
     True
     """
+    aircraft = None if aircraft is None else as_aircraft(aircraft)
     recording, flight = read_leniently(log, aircraft)
     causes = obstacles(recording, flight, aircraft)
     maneuvers = find_maneuvers(flight) if flight else []
@@ -122,7 +133,7 @@ def inspect_log(log: PathLike, aircraft: Aircraft | None = None) -> Inspection:
     )
 
 
-def read_leniently(log: PathLike, aircraft: Aircraft | None) -> tuple[Recording, Flight | None]:
+def read_leniently(log: LogLike, aircraft: Aircraft | None) -> tuple[Recording, Flight | None]:
     """A log's recording, and its flight unless it has too few signals for one."""
     recording, flight = read_log(log, aircraft)
     try:

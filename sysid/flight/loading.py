@@ -2,31 +2,33 @@
 
 from dataclasses import replace
 
-from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.aircraft import Aircraft, AircraftLike, as_aircraft
 from sysid.aircraft.slips import temperature_slips
-from sysid.common.files import PathLike
 from sysid.common.problems import InputError
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.flight.obstacles import obstacles
 from sysid.flight.storage.storing import as_recording, is_stored, read_flight
 from sysid.flight.sync.merging import merged
 from sysid.flight.sync.synchronising import synchronise
+from sysid.formats.content import Content
 from sysid.formats.detection import format_of
+from sysid.formats.table.reading import LogLike, path_or_table
+from sysid.formats.table.table import Table
 from sysid.sources.reading import open_log, recording_of
 from sysid.sources.recording import Recording
 
 
 def load_flight(
-    path: PathLike, aircraft: Aircraft, *, rate: float = DEFAULT_RATE, merge: PathLike | None = None
+    path: LogLike, aircraft: AircraftLike, *, rate: float = DEFAULT_RATE, merge: LogLike | None = None
 ) -> Flight:
     """Read a log and put its signals on one clock, in body axes at the centre of gravity.
 
     Parameters
     ----------
     path
-        A log of any format, a table, or a stored flight.
+        A log of any format, a table, a DataFrame, or a stored flight.
     aircraft
-        How the sensors and controls are installed.
+        How the sensors and controls are installed, or the file that says so.
     rate
         Of the even clock, in Hz.
     merge
@@ -49,6 +51,7 @@ def load_flight(
     >>> round(1 / flight.dt), "q" in flight
     (40, True)
     """
+    aircraft = as_aircraft(aircraft)
     recording, flight = read_log(path, aircraft, rate)
     if merge is not None:
         recording = merged(recording, read_log(merge, aircraft)[0])
@@ -57,18 +60,21 @@ def load_flight(
         flight = synchronise(recording, aircraft, rate, consume=True)
     causes = obstacles(recording, flight, aircraft)
     if causes or flight is None:
-        raise InputError.about(path, *causes)
+        raise InputError.about(recording.name, *causes)
     slips = [notice for notice in temperature_slips(aircraft) if notice not in flight.warnings]
     return replace(flight, warnings=(*flight.warnings, *slips))
 
 
-def read_log(path: PathLike, aircraft: Aircraft | None, rate: float | None = None) -> tuple[Recording, Flight | None]:
+def read_log(log: LogLike, aircraft: Aircraft | None, rate: float | None = None) -> tuple[Recording, Flight | None]:
     """The recording, and the flight too if the file holds one that is synchronised already."""
-    contents = open_log(path)
-    if len(contents) == 1 and is_stored(contents[0]):
-        flight = read_flight(contents[0], aircraft, rate)
-        return replace(as_recording(flight, format_of(contents[0])), name=str(path)), flight
-    return recording_of(str(path), contents, aircraft), None
+    named = path_or_table(log)
+    opened = open_log(named)
+    only = opened[0] if isinstance(opened, list) and len(opened) == 1 else opened
+    if isinstance(only, Content | Table) and is_stored(only):
+        flight = read_flight(only, aircraft, rate)
+        kind = format_of(only) if isinstance(only, Content) else "table"
+        return replace(as_recording(flight, kind), name=str(named)), flight
+    return recording_of(str(named), opened, aircraft), None
 
 
 def _with_new_signals(stored: Flight | None, whole: Flight) -> Flight:

@@ -14,17 +14,15 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sysid.common import archives
+from sysid.common.archives import SIZE_LIMIT, on_disk, open_file, sizes_of
 from sysid.common.files import encoding_of, unreadable
 from sysid.common.problems import InputError
 from sysid.formats.log import Damage
 
 Bytes = NDArray[np.uint8]
 
-SIZE_LIMIT = 32 * 10**9
 NESTING_LIMIT = 3
-# Logs pack 2 to 10 times, and tables of constants a few tens; a run of one byte packs 1000 times.
-RATIO_LIMIT = 200
-_RATIO_HOLDS_FROM = 256 * 10**6
 _IN_MEMORY = 64 * 10**6
 _MOST_FAILURES = 10_000
 _PIECE = 1 << 16
@@ -38,6 +36,12 @@ class Content:
     path: Path
     buffer: bytes | mmap.mmap
     damage: Damage
+    size_on_disk: int | None = None
+
+    @property
+    def packed_size(self) -> int:
+        """What the limits on unpacking count from, so that packing within packing does not multiply them."""
+        return len(self.buffer) if self.size_on_disk is None else self.size_on_disk
 
     @property
     def data(self) -> Bytes:
@@ -51,11 +55,11 @@ class Content:
 def open_content(path: Path) -> Content:
     """Map a file. Large compressed content is unpacked to a temporary file, so that memory does not grow with it."""
     try:
-        with path.open("rb") as file:
-            buffer = _mapped(file)
+        with open_file(path) as file:
+            buffer = _mapped(file) if on_disk(path) == path else collected(path, iter(lambda: file.read(1 << 22), b""))
+        file_size = min(sizes_of(path)[1], len(buffer)) or len(buffer)
     except OSError as error:
         raise unreadable(path, error) from error
-    file_size = len(buffer)
     notes: dict[str, None] = {}
     depth = 0
     while _unpacker(buffer[:10]) is not None:
@@ -65,14 +69,15 @@ def open_content(path: Path) -> Content:
         buffer = collected(path, _within_limit(path, _pieces(buffer, notes), file_size / len(buffer)))
     if len(buffer) > SIZE_LIMIT:
         raise InputError.about(path, f"it is over the limit of {SIZE_LIMIT / 1e9:g} GB. Split it into flights.")
-    return Content(path, buffer, Damage(notes=tuple(notes)))
+    return Content(path, buffer, Damage(notes=tuple(notes)), file_size)
 
 
 def peek(path: Path, size: int) -> bytes:
     """Up to `size` unpacked bytes from the start of a file."""
     try:
-        with path.open("rb") as file:
-            head = file.read(max(size, 1 << 20))
+        with open_file(path) as file:
+            head = file.read(max(size, 10))
+            head += file.read(1 << 20) if _unpacker(head[:10]) else b""
     except OSError as error:
         raise unreadable(path, error) from error
     for _ in range(NESTING_LIMIT):
@@ -131,9 +136,8 @@ def _within_limit(path: Path, pieces: Iterable[tuple[bytes, int]], share_of_file
     size = 0
     for piece, consumed in pieces:
         size += len(piece)
-        if size > min(SIZE_LIMIT, max(_RATIO_HOLDS_FROM, RATIO_LIMIT * consumed * share_of_file)):
-            cause = f"it unpacks to over {RATIO_LIMIT} times its size, or over {SIZE_LIMIT / 1e9:g} GB: the limits."
-            raise InputError.about(path, f"{cause} If it really is a log, unpack or split it first.")
+        if size > min(SIZE_LIMIT, max(archives.RATIO_HOLDS_FROM, archives.RATIO_LIMIT * consumed * share_of_file)):
+            raise InputError.about(path, archives.too_large())
         yield piece
 
 

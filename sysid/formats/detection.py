@@ -6,22 +6,26 @@ from sysid.common.files import decode
 from sysid.common.problems import InputError
 from sysid.formats.content import Content
 from sysid.formats.dataflash.binary import FMT_PATTERN
+from sysid.formats.foreign import foreign_file
 from sysid.formats.lsf import starts_like_lsf
-from sysid.formats.matlab import starts_like_mat
+from sysid.formats.matlab.reading import starts_like_mat
 from sysid.formats.padding import end_before_padding
+from sysid.formats.table.parquet import PARQUET
 from sysid.formats.table.rows import OLD_WORKBOOK, WORKBOOK
 from sysid.formats.tlog import starts_like_tlog
 
 HEAD = 1 << 18
 FORMATS = "ArduPilot .BIN, .log, .mat or .tlog, DUNE Data.lsf, PX4 .ulg, a table, or an .h5 from 'sysid ingest'"
 
-_SIGNATURES = {b"\x89HDF\r\n\x1a\n": "hdf5", b"ULog\x01\x12\x35": "ulog"}
+_SIGNATURES = {b"\x89HDF\r\n\x1a\n": "hdf5", b"ULog\x01\x12\x35": "ulog", PARQUET: "parquet"}
 _TEXT_FMT = re.compile(r"^FMT, ?\d+, ?\d+, ?\w+,", re.MULTILINE)
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def format_of(content: Content) -> str:
-    """One of dataflash, dataflash-text, mat, tlog, lsf, ulog, table and hdf5. Raises `InputError` for any other."""
+    """One of dataflash, dataflash-text, mat, tlog, lsf, ulog, table, parquet and hdf5, or an `InputError`."""
+    if cause := foreign_file(content.buffer[:HEAD]):
+        raise InputError.about(content.path, cause)
     found = recognise(content.buffer[:HEAD])
     if found:
         return found
@@ -37,8 +41,6 @@ def recognise(head: bytes) -> str | None:
             return name
     if starts_like_mat(head):
         return "mat"
-    if head.startswith(b"MATLAB 7.3"):
-        return None
     if head.startswith((WORKBOOK, OLD_WORKBOOK)):
         return "table"
     if FMT_PATTERN.match(head):
@@ -64,8 +66,6 @@ def _why_not(content: Content) -> str:
         return "the file is empty. Copy the log from the aircraft again."
     if end_before_padding(content.data) == 0:
         return "it holds only padding and no record, so the logger never wrote to it. Check the card or flash chip."
-    if head.startswith(b"MATLAB 7.3"):
-        return "it is a MATLAB file of version 7.3. Save it with the option -v7, or name the log itself."
     if head.count(b"\xa3\x95") > max(len(head) / 300, 3):
         return "it has DataFlash records but no FMT definitions, so none can be read. Download the whole log again."
     return f"it is not a log in a known format. Name an {FORMATS}."

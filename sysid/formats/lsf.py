@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sysid.common.archives import is_file
 from sysid.common.arrays import Indices
 from sysid.common.compiling import compiled
 from sysid.common.problems import InputError
@@ -88,7 +89,7 @@ def read_lsf(content: Content, wanted: Collection[str] | None = None) -> LsfLog:
 
 def _definitions_beside(path: Path) -> tuple[Mapping[int, imc.Message], Damage]:
     for file in (path.with_name("IMC.xml"), path.with_name("IMC.xml.gz")):
-        if file.is_file():
+        if is_file(file):
             try:
                 own = imc.read_definitions(peek(file, imc.XML_SIZE_LIMIT + 1))
             except (ValueError, InputError) as error:

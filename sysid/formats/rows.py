@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sysid.common.arrays import Indices, Mask
+from sysid.common.arrays import Array, Indices, Mask
 from sysid.common.compiling import compiled
 from sysid.formats.content import Bytes
 from sysid.formats.log import Log
@@ -18,6 +18,8 @@ Reader = Callable[[Indices], Column]
 
 # Scanners hand over this many records at a time, so that only the wanted ones are ever held.
 BATCH = 1 << 19
+# The usual length of a binary record, in bytes.
+_RECORD_LENGTH = 40
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,18 @@ def values_at(data: Bytes, start: int, dtype: np.dtype[Any], scale: float | None
         _copy(data, offsets[at : at + BATCH].astype(np.int64), start, dtype.itemsize, raw[at * dtype.itemsize :])
     values = np.frombuffer(raw, dtype)
     return values * scale if scale else values
+
+
+def rows_on_lines(lines: Array, columns: Mapping[str, Column]) -> Rows:
+    """Records that are decoded already. Their lines in an export stand in for the offsets of a binary log."""
+    sound = np.flatnonzero((lines >= 0) & (lines < 2**40))
+    offsets, first = np.unique(_RECORD_LENGTH * lines[sound].astype(np.int64), return_index=True)
+    return Rows(offsets, {name: partial(value_at, offsets, sound[first], column) for name, column in columns.items()})
+
+
+def value_at(every: Indices, rows: Indices, column: Column, offsets: Indices) -> Column:
+    """The column's values at some of `every` offset, whose records are its `rows`."""
+    return column[rows[np.searchsorted(every, offsets)]]
 
 
 def joined(parts: Sequence[Rows]) -> Rows:

@@ -8,16 +8,17 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from sysid.aircraft.aircraft import Aircraft, find_aircraft_file, load_aircraft
+from sysid.aircraft.aircraft import Aircraft, AircraftLike, aircraft_for
 from sysid.aircraft.handbook import standard_terms
-from sysid.aircraft.model import Model
+from sysid.aircraft.model import Model, ModelLike, as_model
 from sysid.aircraft.properties import differences, inertia_of
 from sysid.aircraft.servo import Servo
 from sysid.aircraft.terms import AXES, COEFFICIENTS, CONTROL_POWER, FACTORS, LATERAL, SIGNS, coefficient_of
+from sysid.common.archives import entries, is_folder
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError, check_choice
 from sysid.common.signals import SURFACES
-from sysid.flight.flight import Flight
+from sysid.formats.table.reading import LogLike
 from sysid.identify.data.loading import Logs, load_logs, sources_of
 from sysid.identify.data.preparation import PreparedLog
 from sysid.identify.data.window_choice import choose_windows, moving_surfaces
@@ -34,6 +35,7 @@ from sysid.identify.output_error.estimation import output_error
 from sysid.identify.parameters import Parameters
 from sysid.identify.priors import given_values, model_parameters
 from sysid.identify.result import FitResult, Stages, result_of
+from sysid.sources.finding import campaign_in
 
 Method = Literal["auto", "equation-error", "output-error", "ols"]
 Axes = Literal["both", "longitudinal", "lateral"]
@@ -46,15 +48,15 @@ _CLEARLY = 4.0
 
 def fit(
     logs: Logs,
-    aircraft: Aircraft | None = None,
+    aircraft: AircraftLike | None = None,
     *,
     method: Method = "auto",
     axes: Axes = "both",
     windows: Sequence[tuple[float, float]] = (),
-    baseline: Model | None = None,
+    baseline: ModelLike | None = None,
     terms: Sequence[str] = (),
     select_terms: bool = False,
-    merge: PathLike | None = None,
+    merge: LogLike | None = None,
     fix: Mapping[str, float] | None = None,
     prior: Mapping[str, tuple[float, float]] | None = None,
     standard: bool = False,
@@ -64,7 +66,7 @@ def fit(
     Parameters
     ----------
     logs
-        A log, a folder of logs, a `Flight`, or several of these.
+        A log, a folder or zip file of logs, a DataFrame, a `Flight`, or several of these.
     aircraft
         By default the baseline's copy, else the `aircraft.toml` nearest to the first log.
     method
@@ -107,7 +109,8 @@ def fit(
     check_choice("method", method, get_args(Method))
     check_choice("choice of axes", axes, get_args(Axes))
     given, sources = given_values(fix or {}, prior or {}), sources_of(logs)
-    aircraft = aircraft or (baseline.aircraft if baseline else _aircraft_near(sources[0][0]))
+    baseline = None if baseline is None else as_model(baseline)
+    aircraft = aircraft_for(sources[0][0], aircraft, baseline.aircraft if baseline else None)
     if baseline and (unlike := differences(baseline.aircraft, aircraft)):
         raise InputError(f"The baseline is of another aircraft ({unlike}). Give this aircraft's clean model.")
     loaded = load_logs(sources, aircraft, axes != "longitudinal", baseline, merge)
@@ -158,7 +161,7 @@ def fit(
 
 def fit_campaign(
     folder: PathLike,
-    aircraft: Aircraft | None = None,
+    aircraft: AircraftLike | None = None,
     *,
     method: Method = "auto",
     axes: Axes = "both",
@@ -206,20 +209,15 @@ def fit_campaign(
     >>> list(sysid.fit_campaign("logs", method="equation-error"))
     ['clean', 'iced']
     """
-    aircraft = aircraft or _aircraft_near(Path(folder))
+    folder = campaign_in(Path(folder)) or Path(folder)
+    aircraft = aircraft_for(folder, aircraft)
     fit_part = partial(
         fit, method=method, axes=axes, terms=terms, select_terms=select_terms, fix=fix, prior=prior, standard=standard
     )
-    results, iced = {"clean": fit_part(Path(folder) / "clean", aircraft)}, Path(folder) / "iced"
-    if iced.is_dir() and any(not entry.name.startswith(".") for entry in iced.iterdir()):
+    results, iced = {"clean": fit_part(folder / "clean", aircraft)}, folder / "iced"
+    if is_folder(iced) and any(not entry.name.startswith(".") for entry in entries(iced)):
         results["iced"] = fit_part(iced, aircraft, baseline=results["clean"].model)
     return results
-
-
-def _aircraft_near(log: Path | Flight) -> Aircraft:
-    if isinstance(log, Flight):
-        raise InputError.about(log.name, "a loaded flight does not hold its aircraft. Give that too.")
-    return load_aircraft(find_aircraft_file(log))
 
 
 def _as_flown(aircraft: Aircraft, logs: Sequence[PreparedLog], baseline: Model | None) -> Aircraft:

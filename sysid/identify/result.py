@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from sysid.aircraft.model import Conditions, Covariance, Derivative, Model, dens
 from sysid.aircraft.servo import Actuator
 from sysid.aircraft.statistics import LogStatistics, Statistics, WindowUse, statistics_of
 from sysid.aircraft.terms import FACTORS, axis_of, by_coefficient, coefficient_of
+from sysid.common.display import Displayed
 from sysid.common.problems import InputError, Notice
 from sysid.common.threads import in_parallel
+from sysid.common.wording import Listing, counted
 from sysid.identify.assessment import diagnosis
 from sysid.identify.assessment.prediction import WindowPrediction, agreement, free_run, predict
 from sysid.identify.assumptions import assumed_errors
@@ -30,6 +32,9 @@ from sysid.identify.output_error.problem import OutputErrorFit
 from sysid.identify.output_error.settings import SETTINGS
 from sysid.physics.linear import LinearModel, linearise
 from sysid.physics.performance import Performance, performance
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _OUTPUTS_OF = {"longitudinal": ("q", "az"), "lateral": ("p", "r", "ay")}
 
@@ -75,8 +80,8 @@ class Stages:
         return in_parallel(predicted, range(len(fits)))
 
 
-@dataclass(frozen=True)
-class FitResult:
+@dataclass(frozen=True, repr=False)
+class FitResult(Displayed):
     """`logs` are the files that were used. What only a report needs is worked out when it is first asked for."""
 
     model: Model
@@ -120,6 +125,16 @@ class FitResult:
             return linearise(self.model, rho=density_of(self.model))
         except InputError as error:
             return error
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The model's derivatives."""
+        return self.model.to_frame()
+
+    def _headline(self) -> str:
+        return f"{self.model._headline()}, from {counted(len(self._stages.task.logs), 'log')}"
+
+    def _listing(self) -> Listing:
+        return self.model._listing()
 
 
 def result_of(stages: Stages, coefficients: Collection[str]) -> FitResult:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sysid.aircraft.model import Model
+from sysid.aircraft.model import ModelLike, as_model
 from sysid.aircraft.servo import Servo
 from sysid.common.arrays import Array
 from sysid.common.constants import SEA_LEVEL_DENSITY
+from sysid.common.display import Displayed
 from sysid.common.problems import InputError
 from sysid.common.signals import FLOW
+from sysid.common.wording import Listing, figure
 from sysid.physics.actuators import transfer_function
 from sysid.physics.modes import Mode, lateral_modes, longitudinal_modes
 from sysid.physics.trim import Trim, inputs_of, trim
@@ -22,8 +24,8 @@ _INPUTS = {"longitudinal": ("elevator", "throttle", "thrust"), "lateral": ("aile
 _FORCES = {"longitudinal": ("ax", "az"), "lateral": ("ay",)}
 
 
-@dataclass(frozen=True)
-class LinearModel:
+@dataclass(frozen=True, repr=False)
+class LinearModel(Displayed):
     """x' = A x + B u, y = C x + D u, in offsets from `trim`, SI units and radians.
 
     The states are `airspeed alpha q theta beta p r phi`, or the four of one axis; the outputs are the states and the
@@ -73,8 +75,15 @@ class LinearModel:
             actuators.append(control.ss(control.tf(*control.pade(delay, 2)) * control.tf(1, denominator)))
         return control.ss(airframe * control.append(*actuators), **names)
 
+    def _headline(self) -> str:
+        return f"at {self.trim.airspeed:g} m/s, with the states {' '.join(self.states)}"
 
-def linearise(model: Model, airspeed: float | None = None, *, rho: float = SEA_LEVEL_DENSITY) -> LinearModel:
+    def _listing(self) -> Listing:
+        rows = [[name, figure(mode.frequency, 2), figure(mode.damping, 2)] for name, mode in self.modes.items()]
+        return Listing(["mode", "frequency, rad/s", "damping"], rows, numeric=[1, 2])
+
+
+def linearise(model: ModelLike, airspeed: float | None = None, *, rho: float = SEA_LEVEL_DENSITY) -> LinearModel:
     """Give the linear model about level flight.
 
     Parameters
@@ -102,6 +111,7 @@ def linearise(model: Model, airspeed: float | None = None, *, rho: float = SEA_L
     >>> sysid.linearise(model, airspeed=18).modes["short_period"].stable
     True
     """
+    model = as_model(model)
     level = trim(model, airspeed, rho)
     states = _STATES["longitudinal"] + _STATES["lateral"]
     inputs = inputs_of(model, level)

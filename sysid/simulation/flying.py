@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysid.aircraft.model import Model
+from sysid.aircraft.model import Model, ModelLike, as_model
 from sysid.aircraft.properties import differences
 from sysid.common.constants import FRAME, GRAVITY, SEA_LEVEL_DENSITY
 from sysid.common.files import PathLike
@@ -31,7 +31,7 @@ _AFTER_THE_ICE = 60.0
 
 
 def simulate(
-    model: Model,
+    model: ModelLike,
     plan: Plan | PathLike | Sequence[Run] = (),
     *,
     inputs: PathLike | Mapping[str, ArrayLike] | None = None,
@@ -43,7 +43,7 @@ def simulate(
     wind: tuple[float, float, float] = (0.0, 0.0, 0.0),
     turbulence: float = 0.0,
     rho: float = SEA_LEVEL_DENSITY,
-    iced: Model | None = None,
+    iced: ModelLike | None = None,
     icing: Icing | str | None = None,
     battery_fall: float = 0.0,
     sensors: Sensors | None = None,
@@ -109,6 +109,7 @@ def simulate(
     >>> bool(flown.truth["q"].min() < -0.1)
     True
     """
+    model, iced = as_model(model), None if iced is None else as_model(iced)
     ice, runs = _icing(model, iced, icing), _runs(plan, model, ignore_limits)
     given = None if inputs is None else inputs_from(inputs)
     if rate is None:

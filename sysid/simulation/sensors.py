@@ -8,9 +8,11 @@ import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
 from sysid.common.arrays import Array
+from sysid.common.display import Displayed
 from sysid.common.files import PathLike, replacing
 from sysid.common.problems import Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, UNITS, VELOCITIES
+from sysid.common.wording import Listing
 from sysid.flight.flight import Flight, Origin, Steps
 from sysid.physics.actuators import lagged
 from sysid.simulation.history import History
@@ -67,8 +69,8 @@ class Sensors:
         )
 
 
-@dataclass(frozen=True)
-class Simulation:
+@dataclass(frozen=True, repr=False)
+class Simulation(Displayed):
     """A simulated flight as its sensors saw it, and the `truth` at the same times.
 
     The truth has every signal of a flight, with true deflections in place of commands, and `severity`.
@@ -89,6 +91,12 @@ class Simulation:
             np.savetxt(
                 partial, table, ["%.6f"] + ["%.7g"] * len(names), ",", header=",".join(["t", *names]), comments=""
             )
+
+    def _headline(self) -> str:
+        return self.flight._headline()
+
+    def _listing(self) -> Listing:
+        return self.flight._listing()
 
 
 def sense(history: History, aircraft: Aircraft, sensors: Sensors, rate: float, rng: np.random.Generator) -> Simulation:

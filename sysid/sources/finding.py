@@ -3,10 +3,18 @@
 import re
 from pathlib import Path
 
-from sysid.common.files import PathLike, decode, unreadable
+from sysid.common.archives import entries, is_file, is_folder, sizes_of, unwrapped
+from sysid.common.files import PathLike, decode, stem_of, unreadable
 from sysid.common.problems import InputError
-from sysid.formats.content import peek
+from sysid.formats.content import open_content, peek
+from sysid.formats.csv_exports import export_with, exports_in
+from sysid.formats.dataflash.mavlogdump import is_mavlogdump
+from sysid.formats.dataflash.mission_planner import is_mission_planner
 from sysid.formats.detection import FORMATS, HEAD, recognise
+from sysid.formats.foreign import foreign_log
+from sysid.formats.matlab.reading import read_mat
+from sysid.formats.matlab.table import has_vectors, mat_table
+from sysid.formats.table.parquet import read_parquet
 
 FOLDER_DEPTH_LIMIT = 12
 
@@ -14,29 +22,43 @@ _DUNE_FILES = ("Data.lsf", "Data.lsf.gz", "Data.lsf.bz2", "Data.lsf.z")
 _DUNE_FOLDER = re.compile(r"\d{6}(_.*)?")
 _LOG_SUFFIXES = {".bin", ".tlog", ".lsf", ".ulg"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm"}
+_RESAVED = (".mat", ".parquet")
+_FEWEST_ROWS = 20
 _THERMAL_RUN = re.compile(r"\bT[_ ](ambient|recovery)\b", re.IGNORECASE)
 _COPY = re.compile(r"(.+?)(\.gz|-\d+\.mat)", re.IGNORECASE)
 _RESULTS = re.compile(r"\.(icing|truth)\.csv(\.gz)?$", re.IGNORECASE)
 
 
 def find_logs(path: PathLike) -> list[Path]:
-    """A log gives itself, and any other folder every log in it and below it, in the order of their names."""
+    """A log gives itself, and any other folder or zip file every log in it and below it, in the order of their names.
+
+    A log that was exported as many CSV files goes by its folder, or by one of its files if that holds other logs too.
+    """
     start = Path(path)
     try:
-        start.stat()
-        found = _logs_in(start, FOLDER_DEPTH_LIMIT, set()) if start.is_dir() else [start]
+        if is_folder(start):
+            found = _logs_in(start, FOLDER_DEPTH_LIMIT, set())
+        else:
+            sizes_of(start)
+            found = [export.lead if (export := export_with(start)) else start]
     except OSError as error:
         raise unreadable(error.filename or path, error) from error
     if not found:
-        raise InputError.about(path, f"there is no log in this folder. Put one there: {FORMATS}.")
+        place = "folder" if start.is_dir() else "zip file"
+        raise InputError.about(path, f"there is no log in this {place}. Put one there: {FORMATS}.")
     return found
+
+
+def campaign_in(path: Path) -> Path | None:
+    """The folder that has `clean/` in it, if this is one or a zip file of one."""
+    return next((folder for folder in (path, unwrapped(path)) if is_folder(folder / "clean")), None)
 
 
 def dune_file(folder: Path) -> Path | None:
     """The data file of a DUNE log folder. A viewer may have unpacked a second copy beside it."""
-    files = [folder / name for name in _DUNE_FILES if (folder / name).is_file()]
+    files = [folder / name for name in _DUNE_FILES if is_file(folder / name)]
     # An unpacked copy that is smaller than the packed one was interrupted.
-    return max(files, key=lambda file: file.stat().st_size, default=None)
+    return max(files, key=sizes_of, default=None)
 
 
 def _logs_in(folder: Path, depth: int, seen: set[Path]) -> list[Path]:
@@ -47,44 +69,93 @@ def _logs_in(folder: Path, depth: int, seen: set[Path]) -> list[Path]:
     if depth == 0:
         raise InputError.about(folder, f"it lies over {FOLDER_DEPTH_LIMIT} folders deep, the limit. Name it itself.")
     seen.add(folder.resolve())
-    found = []
-    for entry in sorted(folder.iterdir()):
-        if entry.name.startswith((".", "~$", "__")):
+    found, zipped, exports = [], [], exports_in(folder)
+    parts = {file for export in exports for file in export.files.values()}
+    for entry in entries(folder):
+        if entry.name.startswith((".", "~$", "__")) or entry in parts:
             continue
-        if entry.is_dir():
+        if not is_folder(entry):
+            found += [entry] if is_file(entry) and _is_log(entry) else []
+        elif not entry.is_file():
             found += _logs_in(entry, depth - 1, seen)
-        elif entry.is_file() and _is_log(entry):
-            found.append(entry)
+        elif entry.suffix.lower() == ".zip":
+            zipped += _logs_in(entry, depth - 1, seen)
     # DUNE starts a new folder, named for the time of day, at each plan. Those of one day are one log.
     if len(found) > 1 and all(
-        log.parent == folder and _DUNE_FOLDER.fullmatch(log.name) and log.is_dir() for log in found
+        log.parent == folder and _DUNE_FOLDER.fullmatch(log.name) and dune_file(log) for log in found
     ):
-        return [folder]
-    return [log for log in found if _original(log) not in found]
+        found = [folder]
+    stems = {stem_of(log) for log in found if log.parent == folder and log.suffix.lower() not in _RESAVED}
+    found = [log for log in found if not (log.parent == folder and _is_copy(log, found, stems))]
+    originals = {stem_of(log) for log in found if log.parent == folder and _suffix(log) in (*_LOG_SUFFIXES, ".log")}
+    leads = [export.lead for export in exports if not (export.stem in originals or (originals and not export.stem))]
+    found += [folder] if len(exports) == len(leads) == 1 and not found else leads
+    # A zip file is often left beside what was unpacked from it.
+    unpacked = set(map(_identity, found)) if zipped else set()
+    found += [log for log in zipped if _identity(log) not in unpacked]
+    return sorted(found)
 
 
-def _original(log: Path) -> Path | None:
-    """The log that this is a copy of, by its name: packed, or exported by Mission Planner."""
+def _is_copy(log: Path, logs: list[Path], stems: set[str]) -> bool:
+    """By its name: another log packed, exported by Mission Planner, or saved again in another format."""
     copy = _COPY.fullmatch(log.name)
-    return log.with_name(copy[1]) if copy else None
+    return (copy is not None and log.with_name(copy[1]) in logs) or (
+        log.suffix.lower() in _RESAVED and log.stem in stems
+    )
+
+
+def _identity(log: Path) -> tuple[int, bytes]:
+    """Enough to tell logs apart: the size and the start of the first file that holds records."""
+    file = log
+    while is_folder(file):
+        inner = [*filter(None, [dune_file(file)]), *(export.lead for export in exports_in(file))]
+        file = inner[0] if inner else next(filter(dune_file, entries(file)))
+    try:
+        return sizes_of(file)[0], peek(file, HEAD)
+    except InputError:
+        return -1, bytes(file)
+
+
+def _suffix(file: Path) -> str:
+    return Path(file.name.lower().removesuffix(".gz")).suffix
 
 
 def _is_log(file: Path) -> bool:
     """A file named like a log counts even if it is ruined, so that it is reported and not passed over."""
-    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
-    if suffix in _LOG_SUFFIXES:
+    suffix = _suffix(file)
+    if suffix in (*_LOG_SUFFIXES, ".zip"):
         return True
-    head = peek(file, HEAD)
+    try:
+        head = peek(file, HEAD)
+    except InputError:
+        # What cannot be opened is a log only by its name, and is refused when it is read.
+        return suffix in (*_TABLE_SUFFIXES, *_RESAVED, ".log")
+    if foreign_log(head):
+        return True
     found = recognise(head)
-    if found == "mat":
-        # Other MATLAB files, such as an exported model, may lie beside the logs.
-        return b"_label" in head
+    if found in ("mat", "parquet"):
+        return b"_label" in head or _holds_flight(file, found)
     if found != "table":
         return found is not None
     if suffix not in _TABLE_SUFFIXES or _RESULTS.search(file.name):
         return False
     text = decode(head)
     return suffix.startswith(".xls") or (_has_wide_rows(text) and not _THERMAL_RUN.search(text[:4096]))
+
+
+def _holds_flight(file: Path, kind: str) -> bool:
+    """Other such files, like an exported model, may lie beside the logs."""
+    try:
+        content = open_content(file)
+        if workspace := read_mat(content) if kind == "mat" else None:
+            if workspace.damage or is_mission_planner(workspace) or is_mavlogdump(workspace):
+                return True
+            if not has_vectors(workspace):
+                return False
+        table = mat_table(workspace) if workspace else read_parquet(content)
+    except InputError:
+        return True
+    return len(table) >= _FEWEST_ROWS and len(table.columns) >= 7 and not _THERMAL_RUN.search(" ".join(table.names))
 
 
 def _has_wide_rows(text: str) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from sysid.common.arrays import Array, Mask, filled_forward
 from sysid.common.problems import InputError, Notice
 from sysid.common.wording import listed, quoted
-from sysid.formats.table.reading import Table
+from sysid.formats.table.table import Table
 from sysid.physics.actuators import lagged
 
 # Loggers write values such as -127, -999 or 1372 for an open circuit.

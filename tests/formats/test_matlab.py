@@ -16,7 +16,7 @@ from sysid.common.problems import InputError
 from sysid.flight.loading import load_flight
 from sysid.formats.content import Content, open_content
 from sysid.formats.log import Damage
-from sysid.formats.matlab import read_mat
+from sysid.formats.matlab.reading import read_mat
 from sysid.sources.finding import find_logs
 
 
@@ -38,7 +38,7 @@ def test_a_cut_export_says_so(load, plain):
 
 
 def test_another_matlab_file_is_refused_and_passed_over_in_a_folder(load, save, plain, tmp_path):
-    with pytest.raises(InputError, match="not Mission Planner's export"):
+    with pytest.raises(InputError, match="holds no vector"):
         load(mat({"A": np.eye(3)}))
     save(mission_planner(plain), "a.BIN-1234.mat")
     logs = [save(plain.binary(), "a.BIN"), save(mission_planner(plain), "b.BIN-1234.mat")]
@@ -47,7 +47,7 @@ def test_another_matlab_file_is_refused_and_passed_over_in_a_folder(load, save, 
 
 def test_nesting_and_unpacking_have_limits(load):
     nested = np.zeros(1)
-    for _ in range(12):
+    for _ in range(20):
         nested = np.fromiter([nested], object)
     bomb = zlib.compress(bytes(70 * 10**6))
     for raw in (mat({"PARM": nested}), mat({}) + struct.pack("<II", 15, len(bomb)) + bomb):
@@ -55,20 +55,21 @@ def test_nesting_and_unpacking_have_limits(load):
             load(raw)
 
 
-SMALL = mat({"a": np.arange(6, dtype=np.int16).reshape(2, 3), "c": np.fromiter(["Å", np.eye(2), ""], object)})
+SMALL = mat({"s": {"a": np.arange(6, dtype=np.int16).reshape(2, 3), "c": np.fromiter(["Å", np.eye(2), ""], object)}})
 
 
 def test_values_are_those_that_were_saved(save):
-    found, damage = read_mat(open_content(save(SMALL)), lambda _: True)
-    assert found["a"].tolist() == [[0, 1, 2], [3, 4, 5]] and not damage
+    workspace = read_mat(open_content(save(SMALL)))
+    found = workspace.variables["s"]
+    assert found["a"].tolist() == [[0, 1, 2], [3, 4, 5]] and not workspace.damage
     assert found["c"][0, 0] == "Å" and found["c"][0, 1].tolist() == [[1, 0], [0, 1]]
 
 
 @given(st.dictionaries(st.integers(128, len(SMALL) - 1), st.integers(0, 255), min_size=1, max_size=6))
 def test_spoilt_bytes_never_give_more_than_the_file_holds(changes):
     raw = bytes(changes.get(at, byte) for at, byte in enumerate(SMALL))
-    found, _ = read_mat(Content(None, raw, Damage()), lambda _: True)
-    assert all(np.size(value) < len(raw) for value in found.values())
+    for found in read_mat(Content(None, raw, Damage())).variables.values():
+        assert all(np.size(value) < len(raw) for value in (found.values() if isinstance(found, dict) else [found]))
 
 
 def test_a_real_export(reference_data):

@@ -156,7 +156,7 @@ def test_refusals_name_the_cause(content, words):
 
 
 def test_limits_on_size(monkeypatch):
-    monkeypatch.setattr("sysid.formats.table.reading.CELL_LIMIT", 4000)
+    monkeypatch.setattr("sysid.formats.table.table.CELL_LIMIT", 4000)
     monkeypatch.setattr("sysid.formats.table.reading._CELLS_AT_ONCE", 1000)
     with pytest.raises(InputError, match="cells, the limit"):
         parsed("t,p\n" + "1,2\n" * 2500)

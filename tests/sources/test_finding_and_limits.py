@@ -68,7 +68,7 @@ def test_a_log_on_the_ground_is_refused(load):
 
 
 def test_a_file_that_unpacks_beyond_the_limit_is_refused(load, monkeypatch):
-    monkeypatch.setattr("sysid.formats.content._RATIO_HOLDS_FROM", 10**6)
+    monkeypatch.setattr("sysid.common.archives.RATIO_HOLDS_FROM", 10**6)
     with pytest.raises(InputError, match="unpacks to over"):
         load(zlib.compress(bytes(10**7), wbits=31))
 

@@ -14,8 +14,7 @@ from sysid.common.wording import one_line
 from sysid.flight.flight import Flight, Steps
 from sysid.flight.storage.notes import Notes, notes_of, read_notes
 from sysid.flight.sync.synchronising import synchronise
-from sysid.formats.content import Content
-from sysid.formats.table.reading import Table, parse_table
+from sysid.formats.table.table import Table
 from sysid.sources.table.columns import MARK_SEPARATOR, table_recording
 
 _ROWS_AT_ONCE = 5000
@@ -39,8 +38,7 @@ def write_csv(flight: Flight, path: Path) -> None:
             writer.writerows(zip(times, *numbers, *([cells.get(row) for row in rows] for cells in texts), strict=True))
 
 
-def read_csv_flight(content: Content) -> Flight:
-    table = parse_table(content)
+def read_csv_flight(table: Table) -> Flight:
     notes = _notes(table)
     recording = table_recording(table, None)
     if "airborne" not in recording.signals:

@@ -16,7 +16,9 @@ from sysid.flight.sync.synchronising import synchronise
 from sysid.formats.content import Content, open_content
 from sysid.formats.detection import format_of
 from sysid.formats.log import Damage, Log
+from sysid.formats.table.reading import parse_table
 from sysid.formats.table.rows import read_grid
+from sysid.formats.table.table import Table
 from sysid.sources.recording import Mounting, Recording, Series
 from sysid.sources.streams import exclusions
 
@@ -56,8 +58,10 @@ def save_flight(flight: Flight, path: PathLike) -> None:
         _WRITERS[Path(path).suffix.lower()](flight, partial)
 
 
-def is_stored(content: Content) -> bool:
-    """Whether `save_flight` wrote this file."""
+def is_stored(content: Content | Table) -> bool:
+    """Whether `save_flight` wrote this file, or the file that this table was read from."""
+    if isinstance(content, Table):
+        return {"airborne", "sysid"} <= set(content.names)
     kind = format_of(content)
     return kind == "hdf5" or (kind == "table" and {"airborne", "sysid"} <= set(read_grid(content).header.headings))
 
@@ -71,9 +75,12 @@ def holds_flight(path: Path) -> bool:
         return False
 
 
-def read_flight(content: Content, aircraft: Aircraft | None = None, rate: float | None = None) -> Flight:
+def read_flight(content: Content | Table, aircraft: Aircraft | None = None, rate: float | None = None) -> Flight:
     """A stored flight, at `rate` or else its own. Of the aircraft file only `pitot = false` still applies."""
-    flight = read_hdf5(content) if format_of(content) == "hdf5" else read_csv_flight(content)
+    if isinstance(content, Table):
+        flight = read_csv_flight(content)
+    else:
+        flight = read_hdf5(content) if format_of(content) == "hdf5" else read_csv_flight(parse_table(content))
     if aircraft and not aircraft.air_data.pitot:
         kept = [name for name in flight.signals if name not in ("pitot", "airspeed")]
         origins = {name: origin for name, origin in flight.origins.items() if name in kept}

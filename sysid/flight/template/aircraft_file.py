@@ -1,5 +1,6 @@
 """A commented aircraft file, filled in from a log as far as the log goes."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft, Dune
 from sysid.common.backups import write_with_backup
+from sysid.common.display import Displayed
 from sysid.common.documents import toml_value
 from sysid.common.files import PathLike
 from sysid.common.problems import Notice
 from sysid.common.signals import SURFACES
+from sysid.common.wording import Listing, listed
 from sysid.flight.inspection import read_leniently
 from sysid.flight.template.imu_rotation import MountingEstimate, estimate_mounting
+from sysid.formats.table.reading import LogLike
 from sysid.physics.rotations import rotation_matrix
 from sysid.sources.reading import read_recording
 from sysid.sources.recording import Recording
@@ -65,8 +69,8 @@ _SURFACES = {
 }
 
 
-@dataclass(frozen=True)
-class AircraftDraft:
+@dataclass(frozen=True, repr=False)
+class AircraftDraft(Displayed):
     """The file's `text`, what the log gave, and what is left to fill in."""
 
     text: str
@@ -78,8 +82,14 @@ class AircraftDraft:
         """Write the file. One that held something else is kept as a backup, which the result names."""
         return write_with_backup(path, self.text)
 
+    def _headline(self) -> str:
+        return f"still to fill in: {listed(self.to_do)}"
 
-def draft_aircraft(log: PathLike | None = None) -> AircraftDraft:
+    def _listing(self) -> Listing:
+        return Listing(["from the log"], [[item] for item in self.found])
+
+
+def draft_aircraft(log: LogLike | None = None) -> AircraftDraft:
     """Write the text of an aircraft file, filled in from a log as far as the log goes.
 
     No log tells mass, span or area, so they stay comments, and the file is refused until they are filled in.
@@ -107,10 +117,11 @@ def draft_aircraft(log: PathLike | None = None) -> AircraftDraft:
     """
     recording = _with_second_imu(log) if log is not None else None
     mounting = _mounting(recording) if recording else None
+    name = Path(log).name.split(".")[0] if isinstance(log, str | os.PathLike) else ""
     found: list[str] = []
     to_do = ["mass, span and area (needed)", "[inertia]"]
     parts = [
-        _AIRFRAME.format(name=toml_value(Path(log).name.split(".")[0] or "aircraft" if log else "aircraft")),
+        _AIRFRAME.format(name=toml_value(name or "aircraft")),
         _imu(recording, mounting, found, to_do),
         _controls(recording, found, to_do),
         *([_dune(recording, found)] if recording and recording.dune else []),
@@ -123,7 +134,7 @@ def draft_aircraft(log: PathLike | None = None) -> AircraftDraft:
     return AircraftDraft("\n".join(parts), tuple(found), tuple(to_do), warnings)
 
 
-def _with_second_imu(log: PathLike) -> Recording:
+def _with_second_imu(log: LogLike) -> Recording:
     """The log as read from its second IMU, if it has one: that was put there for the sake of the test."""
     recording = read_leniently(log, None)[0]
     if recording.mounting.external or not recording.other_imus:

@@ -13,18 +13,25 @@ from typing import Any
 
 import numpy as np
 
-from sysid.common.arrays import Array, Indices
-from sysid.common.problems import InputError
-from sysid.formats.content import Content
-from sysid.formats.matlab import read_mat
-from sysid.formats.rows import Column, MessageLog, Rows
-
-# Lines stand in for the offsets of a binary log, whose records are about this many bytes long.
-_RECORD_LENGTH = 40
+from sysid.common.arrays import Array
+from sysid.formats.matlab.reading import Workspace
+from sysid.formats.rows import MessageLog, Rows, rows_on_lines, value_at
 
 
-def read_mission_planner(content: Content, wanted: Collection[str]) -> MessageLog:
-    variables, damage = read_mat(content, lambda name: name.endswith("_label") or name in ("PARM", "MSG1"))
+def is_mission_planner(workspace: Workspace) -> bool:
+    return bool(_matrices(workspace.variables)[0])
+
+
+def read_mission_planner(workspace: Workspace, wanted: Collection[str]) -> MessageLog:
+    variables, (parts, labels) = workspace.variables, _matrices(workspace.variables)
+    counts = {name: sum(map(len, matrices)) for name, matrices in parts.items()}
+    messages = {name: _records(parts[name], labels[name]) for name in parts.keys() & wanted}
+    messages |= {"PARM": _parameters(variables.get("PARM")), "MSG": _texts(variables.get("MSG1"), messages.get("MSG"))}
+    return MessageLog("dataflash-mat", counts | {"PARM": len(messages["PARM"])}, workspace.damage, messages)
+
+
+def _matrices(variables: Mapping[str, Any]) -> tuple[dict[str, list[Array]], dict[str, list[Any]]]:
+    """Each message's matrices, and the names of their columns."""
     parts: dict[str, list[Array]] = defaultdict(list)
     labels = {name.removesuffix("_label"): _cells(value) for name, value in variables.items() if "_label" in name}
     for name, matrix in variables.items():
@@ -32,32 +39,18 @@ def read_mission_planner(content: Content, wanted: Collection[str]) -> MessageLo
         numeric = isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype != object
         if numeric and matrix.size and matrix.shape[1] == len(labels.get(message, ())):
             parts[message].append(matrix)
-    if not parts:
-        cause = "it is a MATLAB file, but not Mission Planner's export of an onboard log."
-        raise InputError.about(content.path, f"{cause} {damage or 'Name the log itself, or save the signals as CSV.'}")
-    counts = {name: sum(map(len, matrices)) for name, matrices in parts.items()}
-    messages = {name: _records(parts[name], labels[name]) for name in parts.keys() & wanted}
-    messages |= {"PARM": _parameters(variables.get("PARM")), "MSG": _texts(variables.get("MSG1"), messages.get("MSG"))}
-    return MessageLog("dataflash-mat", counts | {"PARM": len(messages["PARM"])}, damage, messages)
+    return parts, labels
 
 
 def _cells(value: Any) -> list[Any]:
     return value.ravel().tolist() if isinstance(value, np.ndarray) and value.dtype == object else []
 
 
-def _rows(lines: Array, columns: Mapping[str, Column]) -> Rows:
-    sound = np.flatnonzero((lines >= 0) & (lines < 2**40))
-    offsets, first = np.unique(_RECORD_LENGTH * lines[sound].astype(np.int64), return_index=True)
-    return Rows(offsets, {name: partial(_at, offsets, sound[first], column) for name, column in columns.items()})
-
-
-def _at(every: Indices, rows: Indices, column: Column, offsets: Indices) -> Column:
-    return column[rows[np.searchsorted(every, offsets)]]
-
-
 def _records(matrices: list[Array], labels: list[Any]) -> Rows:
     whole = matrices[0] if len(matrices) == 1 else np.vstack(matrices)
-    return _rows(whole[:, 0], {str(label).strip(): column for label, column in zip(labels, whole.T, strict=True)})
+    return rows_on_lines(
+        whole[:, 0], {str(label).strip(): column for label, column in zip(labels, whole.T, strict=True)}
+    )
 
 
 def _parameters(table: Any) -> Rows:
@@ -80,5 +73,5 @@ def _texts(table: Any, stamps: Rows | None) -> Rows:
     if not stamps or len(texts) != len(stamps):
         return Rows()
     column = np.array([text.encode(errors="replace") for text in texts], object)
-    reader = partial(_at, stamps.offsets, np.arange(len(texts)), column)
+    reader = partial(value_at, stamps.offsets, np.arange(len(texts)), column)
     return Rows(stamps.offsets, {**stamps.readers, "Message": reader})

@@ -73,11 +73,11 @@ def read_grid(content: Content) -> Grid:
     separator, header = found
     rows = _guarded(_text_rows(_lines(content, encoding_of(head)), separator), name)
     return Grid(
-        header, itertools.islice(rows, header.length, None), _count_lines(content), "," if separator == ";" else "."
+        header, itertools.islice(rows, header.length, None), count_lines(content), "," if separator == ";" else "."
     )
 
 
-def _count_lines(content: Content) -> int:
+def count_lines(content: Content) -> int:
     pieces = (content.buffer[at : at + _HEAD_BYTES] for at in range(0, len(content.buffer), _HEAD_BYTES))
     return 1 + sum(piece.count(b"\n") or piece.count(b"\r") for piece in pieces)
 
@@ -142,7 +142,7 @@ def _find_header(rows: list[list[str]]) -> Header | None:
     for place, (index, row) in enumerate(filled):
         if _width(row) <= (_width(best.headings) if best else 1) or _share_of_values(row) > 0.3:
             continue
-        if best and index < best.length:
+        if best and (index < best.length or set(_trimmed(row)) <= {*best.headings, ""}):
             continue
         below = [pair for pair in filled[place + 1 : place + 10] if not is_comment(pair[1]) or _are_units(pair[1])]
         units: list[str] = []

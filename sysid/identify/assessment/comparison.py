@@ -2,12 +2,17 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sysid.aircraft.model import Derivative, Model
+from sysid.aircraft.model import Derivative, Model, ModelLike, as_model
 from sysid.aircraft.properties import differences
 from sysid.aircraft.terms import FACTORS, coefficient_of
+from sysid.common.display import Displayed
 from sysid.common.problems import Notice
+from sysid.common.wording import Listing, listed, with_error
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A change counts beyond this many standard errors.
 SIGNIFICANT = 2.0
@@ -29,8 +34,8 @@ class Change:
     shared: bool
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Displayed):
     """Each derivative's change. `aircraft` is the name of the first model's."""
 
     aircraft: str
@@ -45,8 +50,24 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"changed": self.changed}
 
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each derivative, indexed by its name."""
+        import pandas as pd
 
-def compare(first: Model, second: Model) -> Comparison:
+        return pd.DataFrame([asdict(c) for c in self.derivatives.values()], pd.Index(self.derivatives, name="name"))
+
+    def _headline(self) -> str:
+        return f"{self.aircraft}, {listed(self.changed) or 'nothing'} changed beyond the uncertainty"
+
+    def _listing(self) -> Listing:
+        rows = [
+            [name, f"{c.first:.4g}", f"{c.second:.4g}", with_error(c.change, c.std_error)]
+            for name, c in self.derivatives.items()
+        ]
+        return Listing(["derivative", "first", "second", "change"], rows, numeric=[1, 2, 3])
+
+
+def compare(first: ModelLike, second: ModelLike) -> Comparison:
     """Say which derivatives differ between two models by more than their uncertainty.
 
     The errors are taken as independent, which overstates the uncertainty where both share a pitot's scale.
@@ -68,6 +89,7 @@ def compare(first: Model, second: Model) -> Comparison:
     >>> "CD_0" in sysid.compare(sysid.load_model("clean.json"), sysid.load_model("iced.json")).changed
     True
     """
+    first, second = as_model(first), as_model(second)
     coefficients = [{coefficient_of(name) for name in model.derivatives} for model in (first, second)]
     common, absent = coefficients[0] & coefficients[1], Derivative(value=0.0, std_error=0.0)
     # What both models assume alike drops out of their difference.

@@ -4,19 +4,23 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sysid.aircraft.aircraft import Aircraft
-from sysid.aircraft.model import Model, on_aircraft
+from sysid.aircraft.aircraft import AircraftLike, as_aircraft
+from sysid.aircraft.model import Model, ModelLike, as_model, on_aircraft
 from sysid.aircraft.properties import other_aircraft
 from sysid.aircraft.terms import AXES, CONTROL_POWER, axis_of
+from sysid.common.display import Displayed
 from sysid.common.problems import InputError, Notice
+from sysid.common.wording import Listing, figure, listed
 from sysid.fleet.running import Outcome, Workers, as_dicts, run_each
-from sysid.flight.flight import Flight
 from sysid.identify.assessment.prediction import Agreement, WindowPrediction, agreement, predict
 from sysid.identify.assessment.steady_flight import steady_flight_of
-from sysid.identify.data.loading import Logs, distinct_warnings, fingerprint, load_logs, sources_of
+from sysid.identify.data.loading import Logs, Source, distinct_warnings, fingerprint, load_logs, sources_of
 from sysid.identify.data.window_choice import choose_windows, moving_surfaces
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 GOOD_R2 = 0.8
 _OUTPUTS_OF = {
@@ -26,8 +30,8 @@ _OUTPUTS_OF = {
 _MAIN_OUTPUTS = {"elevator": ("q", "az"), "aileron": ("p",), "rudder": ("r",)}
 
 
-@dataclass(frozen=True)
-class Validation:
+@dataclass(frozen=True, repr=False)
+class Validation(Displayed):
     """`outputs` has the agreement of each output over all windows; `tested` names those that the inputs excited.
 
     `logs` has each log's own validation, or why it failed. `drag_ratio` is the flight's drag over the model's, and
@@ -39,7 +43,7 @@ class Validation:
     tested: tuple[str, ...]
     warnings: tuple[Notice, ...]
     predictions: tuple[WindowPrediction, ...] = field(repr=False)
-    logs: tuple[Outcome[Path | Flight, "Validation"], ...] = ()
+    logs: tuple[Outcome[Source, "Validation"], ...] = ()
     drag_ratio: float | None = None
     trim_offset: float | None = None
 
@@ -64,11 +68,24 @@ class Validation:
             "warnings": [asdict(warning) for warning in self.warnings],
         }
 
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each output, indexed by its name."""
+        import pandas as pd
+
+        return pd.DataFrame([asdict(found) for found in self.outputs.values()], pd.Index(self.outputs, name="output"))
+
+    def _headline(self) -> str:
+        return f"{self.aircraft}, R2 of " + listed(f"{name} {figure(self.outputs[name].r2, 2)}" for name in self.tested)
+
+    def _listing(self) -> Listing:
+        rows = [[name, figure(a.r2, 2), figure(a.tic, 2), figure(a.rmse, 4)] for name, a in self.outputs.items()]
+        return Listing(["output", "R2", "TIC", "RMS error"], rows, numeric=[1, 2, 3])
+
 
 def validate(
-    model: Model,
+    model: ModelLike,
     logs: Logs,
-    aircraft: Aircraft | None = None,
+    aircraft: AircraftLike | None = None,
     *,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -84,7 +101,7 @@ def validate(
     model
         The model to judge.
     logs
-        A log, a folder of logs, a `Flight`, or several of these.
+        A log, a folder or zip file of logs, a DataFrame, a `Flight`, or several of these.
     aircraft
         Replaces the model's own copy, for a flight with another mass or installation.
     jobs
@@ -110,6 +127,7 @@ def validate(
     >>> sysid.validate(model, "logs/clean/dune").outputs["q"].r2 > 0.9
     True
     """
+    model, aircraft = as_model(model), None if aircraft is None else as_aircraft(aircraft)
     sources = [source for group in sources_of(logs) for source in group]
     job = partial(_validate_one, on_aircraft(model, aircraft))
     workers = Workers(jobs, scheduler)
@@ -135,7 +153,7 @@ def validate(
     return Validation(model.aircraft.name, outputs, tested, tuple(warnings), predictions, tuple(outcomes), drag, trim)
 
 
-def _validate_one(model: Model, log: Path | Flight) -> Validation:
+def _validate_one(model: Model, log: Source) -> Validation:
     axes = set(map(axis_of, model.derivatives))
     loaded = load_logs([[log]], model.aircraft, "lateral" in axes, model)
     steady = steady_flight_of(model, loaded.logs[0])

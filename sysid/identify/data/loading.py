@@ -1,23 +1,28 @@
 """From what the user names to prepared logs: files, folders, or flights already loaded."""
 
 import hashlib
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sysid.aircraft.aircraft import Aircraft, load_aircraft
 from sysid.aircraft.model import InputFile, Model
 from sysid.aircraft.properties import differences
 from sysid.aircraft.slips import inertia_slips
-from sysid.common.files import PathLike, readable
+from sysid.common.archives import files_below, is_file, is_folder, open_file
+from sysid.common.files import readable
 from sysid.common.problems import InputError, Notice
 from sysid.flight.flight import Flight
 from sysid.flight.loading import load_flight
+from sysid.formats.table.arrays import is_frame
+from sysid.formats.table.reading import LogLike, path_or_table
+from sysid.formats.table.table import Table
 from sysid.identify.data.preparation import PreparedLog, prepare
 from sysid.sources.finding import find_logs
 
-Logs = PathLike | Flight | Iterable[PathLike | Flight]
+Logs = LogLike | Flight | Iterable[LogLike | Flight]
+Source = Path | Table | Flight
 
 
 @dataclass(frozen=True)
@@ -28,11 +33,11 @@ class LoadedLogs:
 
 
 def load_logs(
-    named: Sequence[Sequence[Path | Flight]],
+    named: Sequence[Sequence[Source]],
     aircraft: Aircraft,
     lateral: bool,
     known: Model | None,
-    merge: PathLike | None = None,
+    merge: LogLike | None = None,
 ) -> LoadedLogs:
     """`named` is from `sources_of`. `known` is a model of this aircraft, whose thrust curve and pitot scale hold here.
 
@@ -69,12 +74,12 @@ def load_logs(
 
 def _folder(log: Path) -> Path:
     """Where the aircraft file of this log alone would lie. A log may be a folder itself."""
-    return log.resolve() if (log / "aircraft.toml").is_file() else log.resolve().parent
+    return log.resolve() if is_file(log / "aircraft.toml") else log.resolve().parent
 
 
 def _on_the_day(aircraft: Aircraft, log: Path) -> Aircraft:
     """With the mass, inertia and air of the aircraft file beside the log, if there is one."""
-    if not (path := _folder(log) / "aircraft.toml").is_file():
+    if not is_file(path := _folder(log) / "aircraft.toml"):
         return aircraft
     day = load_aircraft(path)
     if unlike := differences(aircraft, day):
@@ -84,19 +89,22 @@ def _on_the_day(aircraft: Aircraft, log: Path) -> Aircraft:
     return aircraft.model_copy(update={**own, "air_data": air_data})
 
 
-def sources_of(logs: Logs) -> list[Sequence[Path | Flight]]:
+def sources_of(logs: Logs) -> list[Sequence[Source]]:
     """For each thing named, the logs that it stands for."""
-    named = [logs] if isinstance(logs, str | os.PathLike | Flight) else list(logs)
+    single = isinstance(logs, str | Mapping) or is_frame(logs)
+    named: list[Any] = list(logs) if isinstance(logs, Iterable) and not single else [logs]
     if not named:
         raise InputError("No log was given. Name at least one.")
-    return [[item] if isinstance(item, Flight) else find_logs(item) for item in named]
+    names = ["DataFrame"] if len(named) == 1 else [f"DataFrame {k}" for k in range(1, len(named) + 1)]
+    items = [item if isinstance(item, Flight) else path_or_table(item, n) for item, n in zip(named, names, strict=True)]
+    return [find_logs(item) if isinstance(item, Path) else [item] for item in items]
 
 
 def fingerprint(path: Path) -> InputFile:
     """A log's name and hash. A log that is a folder is hashed file by file, in the order of their names."""
     digest = hashlib.sha256()
-    for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
-        with file.open("rb") as stream:
+    for file in files_below(path) if is_folder(path) else [path]:
+        with open_file(file) as stream:
             while block := stream.read(1 << 20):
                 digest.update(block)
     return InputFile(name=readable(path.resolve().name), sha256=digest.hexdigest())

@@ -8,7 +8,7 @@ from sysid.aircraft.aircraft import Column
 from sysid.common.arrays import Array
 from sysid.common.problems import InputError, Notice
 from sysid.common.signals import AUXILIARY, UNITS
-from sysid.formats.table.reading import Table
+from sysid.formats.table.table import Table
 
 # What loggers write when a sensor has no reading.
 _NO_READING = (-1, 0xFFFF)

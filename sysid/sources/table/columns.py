@@ -3,17 +3,27 @@
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft, Column
+from sysid.aircraft.properties import layout_of
 from sysid.common.arrays import Array, Indices
 from sysid.common.problems import InputError, Notice
-from sysid.common.signals import AUXILIARY, NAVIGATION, UNITS
+from sysid.common.signals import AUXILIARY, PAIRED_SURFACES, UNITS
 from sysid.formats.log import Damage, Log
-from sysid.formats.table.reading import Table, time_fault
+from sysid.formats.table.table import Table, time_fault
+from sysid.sources.mixing import unmix
 from sysid.sources.recording import Mounting, Recording, Series
 from sysid.sources.table.auxiliary import auxiliary_columns
+from sysid.sources.table.names import (
+    BASE_UNITS,
+    DEFLECTIONS,
+    absence,
+    base_unit,
+    sources_in,
+    stated_unit,
+    unused_columns,
+)
 from sysid.sources.table.plausibility import implausible_units, speed_of
 
 MARK_SEPARATOR = " | "
-_COLUMNS = {"t": "s", **UNITS, "airborne": "1"}
 _SLOWEST_FLIGHT = 2.0
 _MOST_REPEATED_TIMES = 0.05
 
@@ -22,7 +32,7 @@ def written_by_sysid(table: Table) -> bool:
     """Whether the table has columns that only sysid writes, or exactly the layout of `Flight.to_frame`."""
     if "airborne" not in table:
         return False
-    as_written = table.names == [name for name in _COLUMNS if name in table] and "rho" in table
+    as_written = table.names == [name for name in BASE_UNITS if name in table] and "rho" in table
     return as_written or "sysid" in table or "usable" in table or ("pitot" in table and "wind_n" in table)
 
 
@@ -30,7 +40,7 @@ def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
     """A table that sysid wrote has its names and units, and its IMU referred, so the aircraft file leaves it alone."""
     own = written_by_sysid(table)
     renamed = aircraft.columns if aircraft and not own else {}
-    sources, remarks = _sources(table, renamed)
+    sources, remarks = sources_in(table, renamed)
     values = _values(table, sources)
     extras, ignored = auxiliary_columns(table, sources, aircraft.mass if aircraft else None, own)
     sources = {name: Column(name=name) for name in extras} | sources
@@ -38,12 +48,19 @@ def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
     rows, dropped = _timed_rows(table, sources["t"].name, values["t"])
     values = {name: column[rows] for name, column in values.items() if np.isfinite(column[rows]).any()}
     if not own:
-        bare = {name: s.name for name, s in sources.items() if name in values and not _unit(table, name, s)}
+        bare = {name: s.name for name, s in sources.items() if name in values and not stated_unit(table, name, s)}
         upright = aircraft is not None and not aircraft.imu.rotation_deg
-        if causes := implausible_units(values, bare, upright):
+        if causes := implausible_units(values, bare, upright, aircraft.controls.travel_deg if aircraft else None):
             raise InputError.about(table.path, *causes)
     t = values.pop("t")
     signals = {name: _series(t, column, f"column {sources[name].name}", own) for name, column in values.items()}
+    surfaces = {name: signals.pop(name) for name in DEFLECTIONS if name in signals}
+    shares = {name: surfaces[name] for name in surfaces if base_unit(table, name, sources[name]) == "travel"}
+    demands = unmix(shares)
+    signals |= unmix({name: series for name, series in surfaces.items() if name not in shares})
+    # One surface of a pair is of no use alone.
+    used = {n: s for n, s in sources.items() if n not in PAIRED_SURFACES or _other_side(n) in surfaces}
+    ignored += [] if own else unused_columns(table, used, {*signals, *demands})
     if "airspeed" in signals and "pitot" not in sources and not (own and "wind_n" in sources):
         signals["pitot"] = signals["airspeed"]
     elif "airspeed" in signals and "pitot" not in signals and not own:
@@ -56,6 +73,8 @@ def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
         log=Log("table", {"rows": len(table)}, Damage()),
         duration=float(t[-1] - t[0]),
         signals=signals,
+        demands=demands,
+        layout=layout_of(surfaces.keys() & PAIRED_SURFACES),
         mounting=Mounting(referred=own),
         marks=tuple(
             (times[row], text.removeprefix("'"))
@@ -63,39 +82,16 @@ def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
             for text in cell.split(MARK_SEPARATOR)
             if row in times
         ),
-        missing={name: _absence(name, sources) for name in UNITS if name not in signals},
+        missing={name: absence(name, sources) for name in UNITS if name not in signals},
         warnings=(*table.warnings, *remarks, *ignored, *dropped),
     )
-
-
-def _sources(table: Table, renamed: dict[str, Column]) -> tuple[dict[str, Column], list[Notice]]:
-    """The column that holds each signal; for an auxiliary one, only if the aircraft file names it."""
-    sources, remarks, causes = {}, [], []
-    taken = {column.name.lower() for name, column in renamed.items() if column.name.lower() != name}
-    for name, unit in _COLUMNS.items():
-        usual = table.time_name if name == "t" else name
-        if name in renamed and table.find(renamed[name].name):
-            sources[name] = renamed[name]
-        elif name not in AUXILIARY and usual.lower() not in taken and table.find(usual, unit):
-            sources[name] = Column(name=usual)
-        if name in renamed and sources.get(name) is not renamed[name]:
-            cause = f"[columns] takes {name} from '{renamed[name].name}', but there is no such column."
-            if name in sources:
-                remarks.append(Notice("column-unmapped", f"{cause} Column '{usual}' is read as it stands."))
-            else:
-                causes.append(f"{cause} Correct it to one of {table.quoted_names}.")
-    if "t" not in sources and "t" not in renamed:
-        causes.append(f"{_absence('t', sources)} It has {table.quoted_names}.")
-    if causes:
-        raise InputError.about(table.path, *causes)
-    return sources, remarks
 
 
 def _values(table: Table, sources: dict[str, Column]) -> dict[str, Array]:
     values, causes = {}, []
     for name, source in sources.items():
         try:
-            values[name] = table.values(source.name, _COLUMNS[name], source.unit)
+            values[name] = table.values(source.name, base_unit(table, name, source), source.unit)
         except InputError as error:
             causes.append(str(error).removeprefix(f"{table.path}: "))
     if causes:
@@ -103,9 +99,9 @@ def _values(table: Table, sources: dict[str, Column]) -> dict[str, Array]:
     return values
 
 
-def _unit(table: Table, name: str, source: Column) -> str | None:
-    column = table.find(source.name, _COLUMNS[name])
-    return source.unit or (column.unit if column else None)
+def _other_side(surface: str) -> str:
+    side, _, pair = surface.partition("_")
+    return f"{'right' if side == 'left' else 'left'}_{pair}"
 
 
 def _timed_rows(table: Table, name: str, t: Array) -> tuple[Indices, list[Notice]]:
@@ -139,11 +135,3 @@ def _flies_throughout(values: dict[str, Array]) -> bool:
     speed = speed[np.isfinite(speed)]
     at_rest = "vn" in values and not np.nanmax(np.hypot(values["vn"], np.nan_to_num(values.get("ve", 0.0)))) > 1
     return bool(len(speed) and not at_rest and speed.min() > max(_SLOWEST_FLIGHT, 0.5 * np.median(speed)))
-
-
-def _absence(name: str, sources: dict[str, Column]) -> str:
-    if name in sources:
-        return f"column '{sources[name].name}' is empty, and {name} is needed. Fill it in."
-    remedy = f'Add it, or name the column that holds it in the aircraft file: [columns] {name} = "...".'
-    instead = " Measured airspeed, alpha and beta will do instead." if name in NAVIGATION else ""
-    return f"there is no column '{name}'. {remedy}{instead}"

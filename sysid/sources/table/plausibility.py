@@ -6,24 +6,32 @@ import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.constants import GRAVITY
-from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, SURFACES
+from sysid.common.signals import ACCELERATIONS, ANGLES, PAIRED_SURFACES, RATES, SURFACES
 from sysid.common.wording import quoted
 
 # What nine samples in ten of a flight stay under, in radians and rad/s.
 _USUAL = {"alpha": 0.8, "beta": 0.8, "p": 12.0, "q": 5.0, "r": 4.0, "elevator": 0.7, "aileron": 0.7, "rudder": 0.8}
+_USUAL |= dict.fromkeys(PAIRED_SURFACES, 0.8)
+_DEFLECTIONS = (*SURFACES, *PAIRED_SURFACES)
 _LARGEST_DEFLECTION = 0.95
+# A surface that reaches this many radians in flight, or this many times its travel, is not in radians.
+_FURTHEST, _BEYOND_TRAVEL = 0.8, 1.5
 # Rates and angles are compared over this many seconds, which averages out vibration.
 _WINDOW = 0.1
 
 
-def implausible_units(values: Mapping[str, Array], bare: Mapping[str, str], upright: bool) -> list[str]:
+def implausible_units(
+    values: Mapping[str, Array], bare: Mapping[str, str], upright: bool, travel_deg: float | None
+) -> list[str]:
     """A cause and remedy for each unit in doubt.
 
     `bare` has the column name of each signal without a stated unit; stating one settles the matter. `upright` says
-    that the accelerometer's z axis should point down.
+    that the accelerometer's z axis should point down. `travel_deg` is the surfaces' travel, if it is known.
     """
     with np.errstate(all="ignore"):
-        doubts = _by_size(values)
+        doubts = _by_size(values) | _shares_of_travel(values, bare, travel_deg)
+        weightless = _lacks_gravity(values)
+        doubts = {name: unit for name, unit in doubts.items() if not (weightless and name in ACCELERATIONS)}
         if "t" not in doubts or "t" not in bare:
             doubts = _by_kinematics(values) | doubts
         upside_down = upright and "az" in values and _level(values["az"] * _cosine_of_tilt(values), 50, False) > 3
@@ -31,7 +39,12 @@ def implausible_units(values: Mapping[str, Array], bare: Mapping[str, str], upri
     for unit in dict.fromkeys(doubts.values()):
         if names := [name for name in values if doubts.get(name) == unit and name in bare]:
             causes.append(_cause(names, [bare[name] for name in names], unit))
-    if upside_down:
+    if weightless:
+        causes.append(
+            "the accelerations have no gravity in them, as an estimator's linear accelerations have none. Give what"
+            " the accelerometer reads, where az is near -9.8 m/s2 in level flight."
+        )
+    elif upside_down:
         causes.append(
             "az is positive in upright flight, where it should be near -9.8 m/s2. Use axes that point forward, right"
             " and down, or give the sensor's [imu] rotation_deg in the aircraft file."
@@ -49,6 +62,13 @@ def speed_of(values: Mapping[str, Array]) -> Array:
 def _cause(names: list[str], columns: list[str], unit: str) -> str:
     if unit == "pulse":
         return f"{quoted(columns)}: these look like pulse widths. Convert surfaces to radians and throttle to 0..1."
+    if unit == "-1..1":
+        what = "shares of the full travel" if names != ["throttle"] else "a throttle whose idle is -1"
+        otherwise = " If they are angles, state deg or rad." if names != ["throttle"] else " Otherwise state 0..1."
+        return (
+            f"{quoted(columns)}: the values look normalised to -1..1, as {what}. State that in the header, as in"
+            f" '{columns[0]} (-1..1)', and set [controls] travel_deg in the aircraft file.{otherwise}"
+        )
     return (
         f"{quoted(columns)}: the values are implausible in SI units and radians, and look like {unit}. State each"
         f" unit in the header, as in '{columns[0]} ({unit})', or in the aircraft file:"
@@ -62,7 +82,7 @@ def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
     moving = ~(speed < 0.5 * _level(speed, 90))
     doubts = {}
     for name in _USUAL.keys() & values.keys():
-        surface = name in SURFACES
+        surface = name in _DEFLECTIONS
         if _level(values[name][moving], 90) > _USUAL[name] or (
             surface and _level(values[name][moving], 99) > _LARGEST_DEFLECTION
         ):
@@ -74,7 +94,7 @@ def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
         doubts |= {name: "deg" for name in ("phi", "psi") if name in values and _level(values[name], 99) > 6.3}
     if "throttle" in values and _level(values["throttle"], 99) > 1.5:
         doubts["throttle"] = "%"
-    for name in CONTROLS:
+    for name in (*_DEFLECTIONS, "throttle"):
         if name in values and 700 < _level(values[name], 50) < 2300:
             doubts[name] = "pulse"
     if "az" in values:
@@ -86,6 +106,39 @@ def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
     if (interval := _level(np.diff(values["t"]), 50)) >= 1:
         doubts["t"] = "ms" if interval < 500 else "us" if interval < 5e5 else "ns"
     return doubts
+
+
+def _shares_of_travel(values: Mapping[str, Array], bare: Mapping[str, str], travel_deg: float | None) -> dict[str, str]:
+    """Surfaces that go too far for radians, yet never beyond 1. In degrees they would hardly move."""
+    speed = speed_of(values)
+    moving = ~(speed < 0.5 * _level(speed, 90))
+    surfaces = {name: values[name][moving] for name in _DEFLECTIONS if name in values and name in bare}
+    furthest = min(_FURTHEST, _BEYOND_TRAVEL * np.radians(travel_deg or 90.0))
+    too_far = any(_level(v, 90) > _USUAL[name] or _level(v, 99.5) > furthest for name, v in surfaces.items())
+    within_one = not any(_level(v, 99.9) > 1.05 for v in surfaces.values())
+    doubts = dict.fromkeys(surfaces, "-1..1") if too_far and within_one else {}
+    if "throttle" in values and _level(values["throttle"], 99) < 1.05 and _level(values["throttle"], 10, False) < -0.1:
+        doubts["throttle"] = "-1..1"
+    return doubts
+
+
+def _lacks_gravity(values: Mapping[str, Array]) -> bool:
+    """In any unit, an accelerometer in flight reads a force that keeps to one side and does not follow the bank."""
+    if "az" not in values:
+        return False
+    force = np.column_stack([values[name] for name in ACCELERATIONS if name in values])
+    force = force[np.isfinite(force).all(axis=1)]
+    if len(force) < 20 or not force.any():
+        return False
+    usual = np.median(force, axis=0)
+    size = float(np.linalg.norm(usual))
+    # Vibration can hide the side, so only a force that is too small for m/s² is judged by it.
+    if size < 0.4 * GRAVITY and (size < 0.5 or np.mean(force @ usual > 0.3 * size**2) < 0.8):
+        return True
+    if size > 0.9 * GRAVITY or "ay" not in values or "phi" not in values:
+        return False
+    sideways = GRAVITY * np.sin(values["phi"]) * np.cos(values.get("theta", 0.0))
+    return _level(sideways, 75) > 1 and _level(values["ay"] - sideways, 75) < 0.4 * _level(sideways, 75)
 
 
 def _by_kinematics(values: Mapping[str, Array]) -> dict[str, str]:

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sysid.common.arrays import Array, Mask, filled_forward, stretches
-from sysid.common.files import PathLike, replacing
+from sysid.common.display import Displayed
+from sysid.common.files import PathLike, as_path, replacing
 from sysid.common.problems import InputError, Notice
-from sysid.common.wording import quoted
-from sysid.formats.table.reading import Table, read_table
+from sysid.common.wording import Listing, counted, quoted
+from sysid.formats.table.reading import LogLike, read_table
+from sysid.formats.table.table import Table
 from sysid.thermal import readings
 from sysid.thermal.pitot.conduction import Mesh, mesh_of, steady_rise
-from sysid.thermal.pitot.probe import REYNOLDS_POWER, Probe
+from sysid.thermal.pitot.probe import REYNOLDS_POWER, Probe, load_probe
 from sysid.thermal.pitot.probe_filter import TIP_POWER, Track, track
 
 if TYPE_CHECKING:
@@ -36,8 +38,8 @@ class Spell(NamedTuple):
     end: float
 
 
-@dataclass(frozen=True)
-class PitotIcing:
+@dataclass(frozen=True, repr=False)
+class PitotIcing(Displayed):
     """Arrays on `t`, each from earlier samples only, in W/m²K, m/s and °C. `ratio` is `h_tip` over its clean value.
 
     `iced` is 0 or 1, and NaN until the filter can tell. `temperatures` are shaped (sample, sensor). If not `separable`,
@@ -94,8 +96,14 @@ class PitotIcing:
         with replacing(path) as partial:
             self.to_frame().round(dict.fromkeys(COLUMNS[1:], 4)).to_csv(partial, index=False, lineterminator="\n")
 
+    def _headline(self) -> str:
+        return f"{self._name}, " + (f"{counted(len(self.events), 'spell')} of ice" if self.decided else "undecided")
 
-def detect_pitot_icing(run: PathLike, probe: Probe) -> PitotIcing:
+    def _listing(self) -> Listing:
+        return Listing(["start, s", "end, s"], [[f"{t:.1f}" for t in spell] for spell in self.events], numeric=[0, 1])
+
+
+def detect_pitot_icing(run: LogLike, probe: Probe | PathLike) -> PitotIcing:
     """Find ice at the tip of a heated pitot, from the temperatures along it.
 
     Parameters
@@ -103,7 +111,7 @@ def detect_pitot_icing(run: PathLike, probe: Probe) -> PitotIcing:
     run
         A table with the columns `t`, `T_recovery`, `T_1` and so on, and perhaps `heater`.
     probe
-        From `load_probe`.
+        From `load_probe`, or its file.
 
     Returns
     -------
@@ -121,6 +129,7 @@ def detect_pitot_icing(run: PathLike, probe: Probe) -> PitotIcing:
     >>> len(sysid.detect_pitot_icing("logs/thermal/pitot.csv", probe).events) > 0
     True
     """
+    probe = probe if isinstance(probe, Probe) else load_probe(as_path(probe, "a Probe or its file"))
     table = read_table(run)
     names = _sensor_columns(table, probe)
     t, recovery = readings.seconds_of(table), readings.air_temperature(table, "T_recovery")
@@ -150,7 +159,7 @@ def detect_pitot_icing(run: PathLike, probe: Probe) -> PitotIcing:
         separable=not separation,
         probe=probe,
         warnings=warnings,
-        _name=Path(run).name,
+        _name=Path(table.path).name,
         _readings=np.where(dead, np.nan, measured),
     )
 

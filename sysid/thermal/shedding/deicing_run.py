@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid.common.arrays import Array, Mask, filled_forward
-from sysid.common.files import PathLike
 from sysid.common.problems import InputError, Notice
-from sysid.formats.table.reading import Table, read_table
+from sysid.formats.table.reading import LogLike, read_table
+from sysid.formats.table.table import Table
 from sysid.thermal import readings
 
 ZONE_LIMIT = 64
@@ -64,9 +64,9 @@ class Cycle:
         return self.t < (np.inf if self.shed_at is None else self.shed_at)
 
 
-def load_deicing_run(path: PathLike, labelled: bool) -> DeicingRun:
+def load_deicing_run(source: LogLike, labelled: bool) -> DeicingRun:
     """Every `P_<zone>` column is a heater. Zone names keep the spelling of that column."""
-    table = read_table(path)
+    table = read_table(source)
     heaters = [name[2:] for name in table.names if name[:2].lower() == "p_" and name[2:]]
     causes = readings.missing_columns(table, {table.time_name: "s", "T_ambient": "degC"})
     zones = [zone for zone in heaters if f"T_{zone}" in table and zone.lower() != "ambient"]
@@ -85,16 +85,16 @@ def load_deicing_run(path: PathLike, labelled: bool) -> DeicingRun:
         needed = {f"{kind}_{zone}": unit for zone in marked for kind, unit in (("T", "degC"), ("P", "W"))}
         causes += readings.missing_columns(table, needed)
     if causes:
-        raise InputError.about(path, *causes)
+        raise InputError.about(table.path, *causes)
     t = readings.seconds_of(table)
     return DeicingRun(
-        str(path),
+        table.path,
         t,
         readings.air_temperature(table, "T_ambient"),
         {zone: readings.thermocouple(table, f"T_{zone}", t) for zone in zones},
         {zone: _power(table, f"P_{zone}") for zone in heaters if zone.lower() != "ambient"},
         {zone: _labels(table, f"shed_{zone}") for zone in zones if labelled and f"shed_{zone}" in table},
-        (*table.warnings, *readings.sampling_notices(str(path), t)),
+        (*table.warnings, *readings.sampling_notices(table.path, t)),
     )
 
 

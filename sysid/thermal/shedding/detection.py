@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from sysid.common.arrays import Array, Mask
-from sysid.common.files import PathLike
+from sysid.common.display import Displayed
+from sysid.common.files import PathLike, as_path
 from sysid.common.problems import InputError, Notice, check_choice
-from sysid.common.wording import quoted
+from sysid.common.wording import Listing, counted, figure, quoted
+from sysid.formats.table.reading import LogLike
 from sysid.thermal.shedding.alarms import alarm, declared_at, statistic, too_cold
 from sysid.thermal.shedding.deicing_run import Cycle, DeicingRun, cycles_of, dead_in_cycles, load_deicing_run, respelled
-from sysid.thermal.shedding.wing_model import METHODS, ThermalModel
+from sysid.thermal.shedding.wing_model import METHODS, ThermalModel, load_thermal_model
 
 _WATCHED_SHARE = 0.8
 _POWER_RANGE = (0.5, 2.0)
@@ -44,8 +46,8 @@ class ZoneShedding:
         return next((cycle.shed_at for cycle in self.cycles if cycle.shed_at is not None), None)
 
 
-@dataclass(frozen=True)
-class Shedding:
+@dataclass(frozen=True, repr=False)
+class Shedding(Displayed):
     """What one detector found in one run."""
 
     method: str
@@ -73,8 +75,16 @@ class Shedding:
         totals = {"energy": self.energy, "energy_saved": self.energy_saved}
         return {"method": self.method, "zones": zones, **totals, "warnings": [asdict(item) for item in self.warnings]}
 
+    def _headline(self) -> str:
+        shed = sum(zone.shed_at is not None for zone in self.zones.values())
+        return f"{shed} of {counted(len(self.zones), 'zone')} shed their ice"
 
-def detect_shedding(run: PathLike, model: ThermalModel, *, method: str = "auto") -> Shedding:
+    def _listing(self) -> Listing:
+        rows = [[name, figure(zone.shed_at, 1)] for name, zone in self.zones.items()]
+        return Listing(["zone", "first shed at, s"], rows, numeric=[1])
+
+
+def detect_shedding(run: LogLike, model: ThermalModel | PathLike, *, method: str = "auto") -> Shedding:
     """Find when each zone shed its ice. Each decision rests on earlier samples only.
 
     Parameters
@@ -82,7 +92,7 @@ def detect_shedding(run: PathLike, model: ThermalModel, *, method: str = "auto")
     run
         A table of a de-icing run.
     model
-        From `fit_shedding` or `load_thermal_model`.
+        From `fit_shedding` or `load_thermal_model`, or its file.
     method
         The detector, as for `sysid shedding detect --method`.
 
@@ -104,18 +114,20 @@ def detect_shedding(run: PathLike, model: ThermalModel, *, method: str = "auto")
     True
     """
     check_choice("method", method, METHODS)
+    if not isinstance(model, ThermalModel):
+        model = load_thermal_model(as_path(model, "a ThermalModel or its file"))
     loaded = respelled(load_deicing_run(run, labelled=False), model.heaters)
     absent = [f"P_{name}" for name in model.heaters if name not in loaded.powers]
     absent += [f"T_{name}" for name in model.zones if name in loaded.powers and name not in loaded.temperatures]
     if absent:
         cause = f"the model needs {quoted(absent)}. Add or rename those columns, or fit a model to this wing's runs."
-        raise InputError.about(run, cause)
+        raise InputError.about(loaded.path, cause)
     cycles = {name: cycles_of(loaded, name, zone.detectors.power) for name, zone in model.zones.items()}
     every = [cycle for found in cycles.values() for cycle in found]
     if not every:
         usual = ", ".join(f"P_{name} {zone.detectors.power:.4g} W" for name, zone in model.zones.items())
         cause = f"no heater is ever on: none passes a tenth of its power in training ({usual})."
-        raise InputError.about(run, f"{cause} Name a run with a heating cycle, or check the columns' unit.")
+        raise InputError.about(loaded.path, f"{cause} Name a run with a heating cycle, or check the columns' unit.")
     zones = {name: _watch(loaded, cycles[name], model, name, method) for name in model.zones}
     warnings = [*loaded.warnings, *dead_in_cycles(loaded, every)]
     for name in model.zones:

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from sysid.common.arrays import Array
-from sysid.common.files import PathLike
+from sysid.common.display import Displayed
 from sysid.common.problems import InputError, Notice
-from sysid.common.wording import quoted
+from sysid.common.wording import Listing, quoted
+from sysid.formats.table.reading import LogLike, path_or_table
 from sysid.thermal.shedding.alarms import declared_at, statistic
 from sysid.thermal.shedding.deicing_run import (
     ON_SHARE,
@@ -36,8 +37,8 @@ _PROMPT = 3.0
 _ALIKE = 0.99
 
 
-@dataclass(frozen=True)
-class SheddingFit:
+@dataclass(frozen=True, repr=False)
+class SheddingFit(Displayed):
     """`model` is what `detect_shedding` takes; its zones hold the cross-validated scores."""
 
     model: ThermalModel
@@ -53,8 +54,14 @@ class SheddingFit:
         scores = [zone.scores.get("auto") for zone in self.model.zones.values()]
         return all(score and not score.missed and not score.false_alarms for score in scores)
 
+    def _headline(self) -> str:
+        return self.model._headline()
 
-def fit_shedding(runs: PathLike | Sequence[PathLike]) -> SheddingFit:
+    def _listing(self) -> Listing:
+        return self.model._listing()
+
+
+def fit_shedding(runs: LogLike | Sequence[LogLike]) -> SheddingFit:
     """Learn how each heated zone behaves with ice, and what shedding looks like there.
 
     Parameters
@@ -112,11 +119,13 @@ def score_of(outcomes: Sequence[tuple[float | None, float | None]]) -> Score:
     )
 
 
-def _load(paths: Sequence[PathLike]) -> list[DeicingRun]:
+def _load(paths: Sequence[LogLike]) -> list[DeicingRun]:
     if not paths:
         raise InputError("No run was given. Name at least one labelled de-icing run.")
     # A run given twice would be cross-validated on itself.
-    runs = [load_deicing_run(path, labelled=True) for path in {Path(path).resolve(): path for path in paths}.values()]
+    named = (path_or_table(path, f"DataFrame {number}") for number, path in enumerate(paths, start=1))
+    distinct = {n.resolve() if isinstance(n, Path) else id(path): n for n, path in zip(named, paths, strict=True)}
+    runs = [load_deicing_run(source, labelled=True) for source in distinct.values()]
     heaters = list(runs[0].powers)
     runs = [respelled(run, heaters) for run in runs]
     for run in runs:

@@ -4,9 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from sysid.common.display import Displayed
 from sysid.common.documents import NonNegative, Number, Positive, Schema, check_format, checked, read_json
 from sysid.common.files import PathLike, write_text
 from sysid.common.problems import Notice
+from sysid.common.wording import Listing, counted
 
 FORMAT_VERSION = 1
 METHODS = ("auto", "innovation", "wavelet")
@@ -88,7 +90,7 @@ class Zone(Schema):
     scores: dict[str, Score] = Field(default_factory=dict)
 
 
-class ThermalModel(Schema):
+class ThermalModel(Displayed, Schema):
     """Thermal models and thresholds for the heating zones of one wing."""
 
     format: Literal["sysid-thermal"] = "sysid-thermal"
@@ -111,6 +113,13 @@ class ThermalModel(Schema):
 
     def save(self, path: PathLike) -> None:
         write_text(path, thermal_model_text(self))
+
+    def _headline(self) -> str:
+        return f"{counted(len(self.zones), 'zone')}, from {counted(len(self.runs), 'run')}"
+
+    def _listing(self) -> Listing:
+        rows = [[name, f"{zone.detectors.power:.4g}"] for name, zone in self.zones.items()]
+        return Listing(["zone", "usual power, W"], rows, numeric=[1])
 
 
 def thermal_model_text(model: ThermalModel) -> str:
