@@ -68,7 +68,7 @@ def command(
         return
     log = found[0]
     check_flight_name(file)
-    protect_inputs(file, [log, merge, aircraft_file, model_file])
+    protect_inputs(file, [log, *logs, merge, aircraft_file, model_file])
     aircraft = open_aircraft(aircraft_file_for(log, aircraft_file, model))
     with terminal.progress(f"Reading {log.name}"):
         flight = ingest(log, aircraft, merge=merge, **options)

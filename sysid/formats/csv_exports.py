@@ -1,5 +1,6 @@
 """A log that `ulog2csv` or `mavlogdump` has split into a CSV file for each kind of message."""
 
+import csv
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from sysid.formats.table.reading import parse_table
 from sysid.formats.table.rows import count_lines
 
 FILE_LIMIT = 2000
-_TEXT_LIMIT = 64 * 10**6
+_TEXT_LIMIT, _LONGEST_LINE = 16 * 10**6, 1000
 ULOG2CSV, MAVLOGDUMP = "ulog2csv", "mavlogdump"
 
 _CSV = r"\.csv(?:\.gz)?"
@@ -28,8 +29,8 @@ _CSV = r"\.csv(?:\.gz)?"
 # the user, who puts the message's in each.
 _PX4_TOPIC = re.compile(rf"(|.*_)(?:sensor_combined|vehicle_attitude|vehicle_local_position)_\d+{_CSV}")
 _ARDUPILOT_MESSAGE = re.compile(rf"(|.*[-_. ])(?:IMU|ATT)(|[-_. ].*?){_CSV}", re.IGNORECASE)
-_STAMPS = re.compile(r"\b(timestamp|TimeUS|TimeMS)\b", re.IGNORECASE)
-_BOOT_STAMPS = re.compile(r"\bTime[UM]S\b", re.IGNORECASE)
+_STAMPS = re.compile(r"\b(timestamp|Time ?[UM]S)\b", re.IGNORECASE)
+_BOOT_STAMPS = re.compile(r"\bTime ?[UM]S\b", re.IGNORECASE)
 
 # A message's name and instance.
 Key = tuple[str, int]
@@ -134,21 +135,25 @@ def _belongs(file: Path) -> bool:
 
 
 def _texts(content: Content) -> dict[str, Column]:
-    """Messages to the pilot. The text is the last field, and has no quotes even if it holds the separator."""
-    lines = decode(content.buffer[:_TEXT_LIMIT]).split("\n")
+    """Messages to the pilot. mavlogdump puts no quotes around a text, so any surplus cells are parts of it."""
+    lines = decode(content.buffer[:_TEXT_LIMIT]).replace("\0", "").split("\n")
     start = next((number for number, line in enumerate(lines) if _STAMPS.search(line)), 0)
-    separator = max(",;\t", key=lines[start].count)
-    last = min(lines[start].count(separator), 16)
-    cells = ([cell.strip(' "') for cell in line.split(separator, last)] for line in lines[start:])
-    names, *rows = (row for row in cells if len(row) > last)
-    rows = [row for row in rows if is_value(row[0])]
-    numbers = {
-        name: array_column(name, np.array([row[k] for row in rows], object))
-        for k, name in enumerate(names[:-1])
-        if rows
-    }
-    found = {name: column.values for name, column in numbers.items() if column.values is not None}
-    return found | {names[-1]: np.array([row[-1].encode() for row in rows], object)}
+    separator = max(",;\t|", key=lines[start].count)
+    header, *rows = (next(csv.reader([line[:_LONGEST_LINE]], delimiter=separator), []) for line in lines[start:])
+    names = [name.strip() for name in header[:16]]
+    if (at := next((k for k, name in enumerate(names) if name.lower() == "message"), None)) is None:
+        return {}
+    ends = ((row, len(row) - len(names) + at + 1) for row in rows if len(row) >= len(names))
+    rows = [[*row[:at], separator.join(row[at:end]), *row[end:]] for row, end in ends if any(map(is_value, row))]
+    found = {names[at]: np.array([row[at].strip().encode() for row in rows], object)}
+    for k, name in enumerate(names):
+        if (
+            k != at
+            and rows
+            and (values := array_column(name, np.array([r[k] for r in rows], object)).values) is not None
+        ):
+            found[name] = values
+    return found
 
 
 def _values(read: table.Table, column: table.Column) -> Column:

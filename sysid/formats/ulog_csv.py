@@ -21,7 +21,7 @@ def read_ulog_csv(export: CsvExport, wanted: Collection[str]) -> ULog:
     messages = read_messages(export, wanted)
     topics: dict[str, dict[int, Rows]] = {}
     for (name, instance), columns in messages.columns.items():
-        readers = {field.lower(): values.__getitem__ for field, values in columns.items()}
+        readers = {field.lower().replace(" ", "_"): values.__getitem__ for field, values in columns.items()}
         topics.setdefault(name, {})[instance] = Rows(np.arange(messages.counts[name, instance]), readers)
     return ULog(
         format="ulog-csv",

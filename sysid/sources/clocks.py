@@ -14,6 +14,8 @@ _JUMP = 10.0
 _STEP_BACK = 1.5
 _SHORTEST_RUN = 5
 _PAUSE = 10.0
+# A longer gap is no dropout: ArduPilot stops logging while it is disarmed.
+_LOGGING_OFF = 60.0
 _LONGEST_PAUSE = 3600.0
 # Records are written a little out of order, so one from before a break can follow the first from after it.
 _OVERLAP = 1024
@@ -61,11 +63,13 @@ class Timeline:
         return len(self.shifts)
 
     def duration(self, t: Array, offsets: Indices) -> float:
-        """The time that a stream's sound stamps span, without the breaks."""
+        """The time that a stream's sound stamps span, without the breaks and the times when logging was off."""
         placed = self.place(t, offsets)
         placed = placed[sound_stamps(placed)]
         pauses = self.after - self.before + np.diff(self.shifts)
-        return max(float(placed[-1] - placed[0] - pauses.sum()), 0.0) if len(placed) else 0.0
+        steps = np.diff(placed)
+        off = steps[steps > _LOGGING_OFF].sum() + pauses[pauses <= _LOGGING_OFF].sum()
+        return max(float(steps.sum() - off), 0.0)
 
     def restart_warnings(self) -> list[Notice]:
         shifts = listed(f"{shift:.3f} s" for shift in self.shifts[1:])

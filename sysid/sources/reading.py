@@ -102,27 +102,27 @@ def _from_files(name: str, contents: Sequence[Content], aircraft: Aircraft | Non
 def _from_matlab(name: str, workspace: Workspace, aircraft: Aircraft | None) -> Recording:
     layout = aircraft.controls.layout if aircraft else None
     if is_mission_planner(workspace):
-        return dataflash.dataflash_recording(name, read_mission_planner(workspace, dataflash.WANTED), layout)
+        return _from_ardupilot(name, read_mission_planner(workspace, dataflash.WANTED), layout)
     if is_mavlogdump(workspace):
-        return _from_mavlogdump(name, read_mavlogdump_mat(workspace, dataflash.WANTED), layout)
+        return _from_ardupilot(name, read_mavlogdump_mat(workspace, dataflash.WANTED), layout)
     return table_recording(mat_table(workspace), aircraft)
 
 
 def _from_export(name: str, export: CsvExport, layout: str | None) -> Recording:
     if export.program == MAVLOGDUMP:
-        return _from_mavlogdump(name, read_mavlogdump_csv(export, dataflash.WANTED), layout)
+        return _from_ardupilot(name, read_mavlogdump_csv(export, dataflash.WANTED), layout)
     recording = ulog.px4_recording(name, read_ulog_csv(export, ulog.WANTED))
     file = f"{export.stem}.params".lstrip(".")
     return _as_exported(recording, f"Write them beside it with 'ulog_params LOG {file}'")
 
 
-def _from_mavlogdump(name: str, log: MessageLog, layout: str | None) -> Recording:
+def _from_ardupilot(name: str, log: MessageLog, layout: str | None) -> Recording:
     return _as_exported(dataflash.dataflash_recording(name, log, layout), "Export PARM too")
 
 
 def _as_exported(recording: Recording, remedy: str) -> Recording:
     """What an export lacks, the log itself may have."""
-    hint = "This is an export, so the log itself may have it: name that."
+    hint = f"This is an export, so the log itself may have it: name that. {recording.log.damage}".strip()
     missing = {signal: f"{cause} {hint}" for signal, cause in recording.missing.items()}
     message = (
         "The export has no parameters, so what each output drives, and how the IMU is mounted and filtered, is not "

@@ -33,7 +33,10 @@ def test_the_export_gives_the_flight_of_its_log(load, options):
     assert found.to_frame().to_numpy(float) == pytest.approx(expected.to_frame().to_numpy(float), nan_ok=True)
 
 
-def test_a_cut_export_says_so(load, plain):
+def test_a_cut_export_says_so_and_a_padded_one_is_sound(load, plain):
+    assert "damaged-log" not in codes(load(mission_planner(plain) + bytes(512)))
+    with pytest.raises(InputError, match="cut short"):
+        load((raw := mission_planner(plain))[: len(raw) * 3 // 4])
     assert "damaged-log" in codes(load(mission_planner(plain) + mat({"x": np.ones(99)})[128:-80]))
 
 

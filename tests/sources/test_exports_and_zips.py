@@ -18,6 +18,7 @@ from sysid import InputError, load_flight
 from sysid.aircraft.aircraft import aircraft_for
 from sysid.identify.data.loading import fingerprint
 from sysid.sources.finding import campaign_in, find_logs
+from sysid.sources.reading import read_recording
 
 AIRCRAFT = b"mass = 3\nspan = 2\narea = 0.6\n"
 
@@ -78,6 +79,8 @@ def test_the_files_of_mavlogdump_are_one_log(save, tmp_path, short):
     savemat(tmp_path / "a.mat", messages)
     for name, fields in messages.items():
         rows = [list(map(str, row)) for row in (fields, *zip(*fields.values(), strict=True))]
+        if name == "IMU":
+            rows[0] = [field.upper() for field in rows[0]]
         if name == "ATT":
             # What follows a definition that the log repeats.
             rows[50:] = [row + row[1:] for row in [rows[0], *rows[50:]]]
@@ -171,3 +174,8 @@ def test_another_autopilots_log_is_named_with_its_converter(save, name, content,
 def test_another_archive_is_named(load):
     with pytest.raises(InputError, match=r"packed with 7z.*Unpack it"):
         load(b"7z\xbc\xaf\x27\x1c\0\4")
+
+
+def test_the_time_when_logging_was_off_is_no_part_of_the_duration(save):
+    log = dataflash(end=12).binary() + dataflash(start=400, end=402).binary()
+    assert read_recording(save(log)).duration == pytest.approx(4, abs=0.1)

@@ -73,6 +73,8 @@ class _Parser:
         at = 0
         while at + 8 <= len(data):
             kind, size = struct.unpack_from(f"{self._order}II", data, at)
+            if not (kind or any(data[at : at + 4096])):
+                return  # Padding, as a card leaves it.
             # Up to four bytes of data share the tag. Any more are padded to eight, unless compressed.
             start, kind, size = (at + 4, kind & 0xFFFF, min(kind >> 16, 4)) if kind >> 16 else (at + 8, kind, size)
             if start + size > len(data) or not kind:

@@ -15,7 +15,7 @@ _COST = 20
 
 
 def starts_like_version73(head: bytes) -> bool:
-    return head.startswith(b"MATLAB 7.3")
+    return head.startswith(b"MATLAB") and head[124:128] in (b"\0\2IM", b"\2\0MI")
 
 
 def read_version73(content: Content, wanted: Callable[[str], bool], budget: Budget) -> tuple[dict[str, Any], Any, int]:

@@ -21,7 +21,7 @@ from sysid.sources.table.names import (
     stated_unit,
     unused_columns,
 )
-from sysid.sources.table.plausibility import implausible_units, speed_of
+from sysid.sources.table.plausibility import implausible_units, large_deflections, speed_of
 
 MARK_SEPARATOR = " | "
 _SLOWEST_FLIGHT = 2.0
@@ -50,8 +50,10 @@ def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
     if not own:
         bare = {name: s.name for name, s in sources.items() if name in values and not stated_unit(table, name, s)}
         upright = aircraft is not None and not aircraft.imu.rotation_deg
-        if causes := implausible_units(values, bare, upright, aircraft.controls.travel_deg if aircraft else None):
+        travel_deg = aircraft.controls.travel_deg if aircraft else None
+        if causes := implausible_units(values, bare, upright, travel_deg):
             raise InputError.about(table.path, *causes)
+        remarks += large_deflections(values, bare, travel_deg)
     t = values.pop("t")
     signals = {name: _series(t, column, f"column {sources[name].name}", own) for name, column in values.items()}
     surfaces = {name: signals.pop(name) for name in DEFLECTIONS if name in signals}

@@ -97,7 +97,8 @@ def absence(name: str, sources: Mapping[str, Column]) -> str:
         return f"column '{sources[name].name}' is empty, and {name} is needed. Fill it in."
     remedy = f'Add it, or name the column that holds it in the aircraft file: [columns] {name} = "...".'
     instead = " Measured airspeed, alpha and beta will do instead." if name in NAVIGATION else ""
-    instead += " left_elevon and right_elevon together will do instead." if name in ("elevator", "aileron") else ""
+    if name in SURFACES and (paired := [sources[surface].name for surface in PAIRED_SURFACES if surface in sources]):
+        instead = f" A pair of surfaces will do if both sides are filled in, and it has {quoted(paired)}."
     return f"there is no column '{name}'. {remedy}{instead}"
 
 

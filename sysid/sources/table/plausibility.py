@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sysid.common.arrays import Array
+from sysid.aircraft.properties import ASSUMED_TRAVEL_DEG
+from sysid.common.arrays import Array, Mask
 from sysid.common.constants import GRAVITY
+from sysid.common.problems import Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, PAIRED_SURFACES, RATES, SURFACES
 from sysid.common.wording import quoted
 
@@ -30,7 +32,7 @@ def implausible_units(
     """
     with np.errstate(all="ignore"):
         doubts = _by_size(values) | _shares_of_travel(values, bare, travel_deg)
-        weightless = _lacks_gravity(values)
+        weightless = _lacks_gravity(values, upright)
         doubts = {name: unit for name, unit in doubts.items() if not (weightless and name in ACCELERATIONS)}
         if "t" not in doubts or "t" not in bare:
             doubts = _by_kinematics(values) | doubts
@@ -50,6 +52,19 @@ def implausible_units(
             " and down, or give the sensor's [imu] rotation_deg in the aircraft file."
         )
     return causes
+
+
+def large_deflections(values: Mapping[str, Array], bare: Mapping[str, str], travel_deg: float | None) -> list[Notice]:
+    """Surfaces without a unit that could be in radians, but go further than is usual."""
+    travel = travel_deg or ASSUMED_TRAVEL_DEG
+    reach = {bare[name]: np.degrees(_level(v, 99.5)) for name, v in _bare_surfaces(values, bare).items()}
+    if not (names := [name for name, degrees in reach.items() if degrees > 1.2 * travel]):
+        return []
+    message = (
+        f"{quoted(names)}: read as radians, these go beyond a travel of {travel:g} deg. If they "
+        f"are normalised to -1..1, head them as in '{names[0]} (-1..1)'; if not, as in '{names[0]} (rad)'."
+    )
+    return [Notice("deflections-doubtful", message)]
 
 
 def speed_of(values: Mapping[str, Array]) -> Array:
@@ -76,11 +91,19 @@ def _cause(names: list[str], columns: list[str], unit: str) -> str:
     )
 
 
-def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
+def _moving(values: Mapping[str, Array]) -> Mask:
+    """Vanes swing and surfaces are run to their stops on the ground."""
     speed = speed_of(values)
-    # Vanes swing and surfaces are run to their stops on the ground.
-    moving = ~(speed < 0.5 * _level(speed, 90))
-    doubts = {}
+    return ~(speed < 0.5 * _level(speed, 90))
+
+
+def _bare_surfaces(values: Mapping[str, Array], bare: Mapping[str, str]) -> dict[str, Array]:
+    moving = _moving(values)
+    return {name: values[name][moving] for name in _DEFLECTIONS if name in values and name in bare}
+
+
+def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
+    moving, doubts = _moving(values), {}
     for name in _USUAL.keys() & values.keys():
         surface = name in _DEFLECTIONS
         if _level(values[name][moving], 90) > _USUAL[name] or (
@@ -110,9 +133,7 @@ def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
 
 def _shares_of_travel(values: Mapping[str, Array], bare: Mapping[str, str], travel_deg: float | None) -> dict[str, str]:
     """Surfaces that go too far for radians, yet never beyond 1. In degrees they would hardly move."""
-    speed = speed_of(values)
-    moving = ~(speed < 0.5 * _level(speed, 90))
-    surfaces = {name: values[name][moving] for name in _DEFLECTIONS if name in values and name in bare}
+    surfaces = _bare_surfaces(values, bare)
     furthest = min(_FURTHEST, _BEYOND_TRAVEL * np.radians(travel_deg or 90.0))
     too_far = any(_level(v, 90) > _USUAL[name] or _level(v, 99.5) > furthest for name, v in surfaces.items())
     within_one = not any(_level(v, 99.9) > 1.05 for v in surfaces.values())
@@ -122,9 +143,9 @@ def _shares_of_travel(values: Mapping[str, Array], bare: Mapping[str, str], trav
     return doubts
 
 
-def _lacks_gravity(values: Mapping[str, Array]) -> bool:
+def _lacks_gravity(values: Mapping[str, Array], upright: bool) -> bool:
     """In any unit, an accelerometer in flight reads a force that keeps to one side and does not follow the bank."""
-    if "az" not in values:
+    if "az" not in values or "ax" not in values:
         return False
     force = np.column_stack([values[name] for name in ACCELERATIONS if name in values])
     force = force[np.isfinite(force).all(axis=1)]
@@ -132,13 +153,27 @@ def _lacks_gravity(values: Mapping[str, Array]) -> bool:
         return False
     usual = np.median(force, axis=0)
     size = float(np.linalg.norm(usual))
-    # Vibration can hide the side, so only a force that is too small for m/s² is judged by it.
-    if size < 0.4 * GRAVITY and (size < 0.5 or np.mean(force @ usual > 0.3 * size**2) < 0.8):
-        return True
+    if size < 0.4 * GRAVITY:
+        # So small a force is either in g, or without gravity.
+        slope = _lift_per_pull(values)
+        changes_sides = np.mean(force @ usual > 0.3 * size**2) < 0.8
+        off_axis = upright and abs(usual[-1]) < np.cos(np.radians(30)) * size
+        if size < 0.5 or off_axis or slope > 0.25 or (changes_sides and not slope > 0.02):
+            return True
     if size > 0.9 * GRAVITY or "ay" not in values or "phi" not in values:
         return False
     sideways = GRAVITY * np.sin(values["phi"]) * np.cos(values.get("theta", 0.0))
     return _level(sideways, 75) > 1 and _level(values["ay"] - sideways, 75) < 0.4 * _level(sideways, 75)
+
+
+def _lift_per_pull(values: Mapping[str, Array]) -> float:
+    """The slope of -az on the speed times the pitch rate: near 1 in m/s², and a tenth of that in g. NaN if unknown."""
+    pull = speed_of(values) * values.get("q", np.nan)
+    known = np.isfinite(pull + values["az"])
+    if known.sum() < 20:
+        return np.nan
+    (variance, covariance), _ = np.cov(pull[known], values["az"][known])
+    return float(-covariance / variance) if variance > 0.1 else np.nan
 
 
 def _by_kinematics(values: Mapping[str, Array]) -> dict[str, str]:

@@ -63,6 +63,8 @@ def test_controls_scaled_to_one_are_named_and_read_once_that_is_stated(columns, 
     table["throttle"] = 2 * columns.throttle - 1
     with pytest.raises(InputError, match=r"normalised.*'elevator \(-1\.\.1\)'"):
         load(table)
+    gentle = columns.assign(elevator=0.6 * columns.elevator / columns.elevator.abs().max())
+    assert "deflections-doubtful" in {notice.code for notice in load(gentle, controls={}).warnings}
     stated = table.rename(columns={name: f"{name} (-1..1)" for name in ("elevator", "aileron", "rudder", "throttle")})
     assert_same(load(stated, controls={"travel_deg": np.degrees(travel)}), columns)
 
