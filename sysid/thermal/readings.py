@@ -17,7 +17,7 @@ _LEAST_LEAP, _LEAP_RATE, _LEAP_STEPS = 0.3, 2.0, 6.0
 _LEAP_MEMORY = 20.0
 _GAP_STEPS = 3.5
 # In seconds. Heated parts respond within a few, and no run lasts for hours.
-_LONGEST_INTERVAL, _LONGEST_RUN = 4.0, 20_000.0
+_LONGEST_INTERVAL, _LONGEST_RUN = 9.5, 20_000.0
 
 
 def missing_columns(table: Table, units: dict[str, str]) -> list[str]:

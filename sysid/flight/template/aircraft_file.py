@@ -26,6 +26,7 @@ _CLEARLY_TURNED_DEG = 8.0
 
 _AIRFRAME = """\
 # The aircraft, in SI units. A line that starts with # is not read: remove the # and put in your own value.
+# A number may carry another unit, in quotes: "3360 g", "84 in", "59 F".
 version = 1   # of this file's format
 name = {name}
 
