@@ -15,7 +15,7 @@ from sysid.formats.table.rows import OLD_WORKBOOK, WORKBOOK
 from sysid.formats.tlog import starts_like_tlog
 
 HEAD = 1 << 18
-FORMATS = "ArduPilot .BIN, .log, .mat or .tlog, DUNE Data.lsf, PX4 .ulg, a table, a zip of these, or an .h5 from 'sysid ingest'"
+FORMATS = "ArduPilot .BIN, .log, .mat or .tlog, DUNE Data.lsf, PX4 .ulg, a table, an .h5 from 'sysid ingest', or a zip"
 
 _SIGNATURES = {b"\x89HDF\r\n\x1a\n": "hdf5", b"ULog\x01\x12\x35": "ulog", PARQUET: "parquet"}
 _TEXT_FMT = re.compile(r"^FMT, ?\d+, ?\d+, ?\w+,", re.MULTILINE)
