@@ -85,9 +85,10 @@ def _logs_in(folder: Path, depth: int, seen: set[Path]) -> list[Path]:
         log.parent == folder and _DUNE_FOLDER.fullmatch(log.name) and dune_file(log) for log in found
     ):
         found = [folder]
-    stems = {stem_of(log) for log in found if log.parent == folder and log.suffix.lower() not in _RESAVED}
-    found = [log for log in found if not (log.parent == folder and _is_copy(log, found, stems))]
-    originals = {stem_of(log) for log in found if log.parent == folder and _suffix(log) in (*_LOG_SUFFIXES, ".log")}
+    here = [log for log in found if log.parent == folder and not is_folder(log)]
+    originals = {stem_of(log) for log in here if _suffix(log) in (*_LOG_SUFFIXES, ".log")}
+    found = [log for log in found if not (log.parent == folder and _is_copy(log, here, originals))]
+    # An export that is not named for any log is taken for that of the log beside it.
     leads = [export.lead for export in exports if not (export.stem in originals or (originals and not export.stem))]
     found += [folder] if len(exports) == len(leads) == 1 and not found else leads
     # A zip file is often left beside what was unpacked from it.
@@ -96,12 +97,14 @@ def _logs_in(folder: Path, depth: int, seen: set[Path]) -> list[Path]:
     return sorted(found)
 
 
-def _is_copy(log: Path, logs: list[Path], stems: set[str]) -> bool:
-    """By its name: another log packed, exported by Mission Planner, or saved again in another format."""
-    copy = _COPY.fullmatch(log.name)
-    return (copy is not None and log.with_name(copy[1]) in logs) or (
-        log.suffix.lower() in _RESAVED and log.stem in stems
-    )
+def _is_copy(log: Path, files: list[Path], originals: set[str]) -> bool:
+    """By its name: one of the `files` packed, exported or saved again. `originals` name the autopilots' logs."""
+    if is_folder(log):
+        return bool(originals) and any(export.stem in originals for export in exports_in(log))
+    if (copy := _COPY.fullmatch(log.name)) and log.with_name(copy[1]) in files:
+        return True
+    resaved = log.suffix.lower() in _RESAVED
+    return resaved and any(stem_of(file) == log.stem and file.suffix.lower() not in _RESAVED for file in files)
 
 
 def _identity(log: Path) -> tuple[int, bytes]:

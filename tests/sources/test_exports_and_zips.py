@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import shutil
 import struct
 import zipfile
 from collections import defaultdict
@@ -59,7 +60,10 @@ def test_the_files_of_ulog2csv_are_one_log(save, tmp_path):
 
     log = save(ulog(px4_topics(np.arange(10, 14, 0.02)), PX4_PARAMETERS), "log.ulg")
     convert_ulog2csv(str(log), None, None, ",", None, None)
+    for file in list(tmp_path.glob("*.csv")):
+        save(file.read_bytes(), f"csv/{file.name}")
     assert find_logs(tmp_path) == [log]
+    shutil.rmtree(tmp_path / "csv")
     expected = load_flight(log, PLANE)
     log.unlink()
     assert find_logs(tmp_path) == [tmp_path]

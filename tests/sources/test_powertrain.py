@@ -205,7 +205,7 @@ def table(columns):
     t = np.arange(10, 20, 0.025)
     cells = {
         "t": t,
-        **truth(t),
+        **{name: values for name, values in truth(t).items() if name != "eas"},
         **{heading: np.broadcast_to(column(t), t.shape) for heading, column in columns.items()},
     }
     cells |= {name: 0.2 * cells[name] for name in ("elevator", "aileron", "rudder")}
