@@ -1,16 +1,19 @@
 """The aircraft file: mass, geometry, and how the sensors and controls are installed."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from sysid.aircraft.propulsion import Propulsion
-from sysid.common.documents import Number, Positive, Schema, checked, read_typed_toml
-from sysid.common.files import PathLike
+from sysid.common.archives import is_file, is_folder, unwrapped
+from sysid.common.display import Displayed
+from sysid.common.documents import Number, Positive, Schema, checked, measured_in, read_typed_toml, respelt, spelt_as
+from sysid.common.files import PathLike, as_path
 from sysid.common.problems import InputError
-from sysid.common.signals import UNITS
-from sysid.common.wording import suggestion
+from sysid.common.signals import PAIRED_SURFACES, UNITS
+from sysid.common.wording import Listing, suggestion
 
 
 def _within_reason(value: float) -> float:
@@ -20,20 +23,32 @@ def _within_reason(value: float) -> float:
     return value
 
 
+def _is_celsius(value: float) -> float:
+    if value >= 60:
+        scale = "Fahrenheit" if value < 180 else "kelvin"
+        raise ValueError(
+            f'no air is that hot in degC. If it is {scale}, it should be written "{value:g} {scale[0].upper()}"'
+        )
+    return value
+
+
 FORMAT_VERSION = 2
 
-Vector = tuple[Number, Number, Number]
 Size = Annotated[Positive, AfterValidator(_within_reason)]
+Metres = Annotated[Number, measured_in("m")]
+Degrees = Annotated[Number, measured_in("deg")]
+Moment = Annotated[Size, measured_in("kg m2")]
+PulseWidth = Annotated[Positive, measured_in("us")]
 Channel = Annotated[int, Field(ge=1, le=32)]
 
 
 class Inertia(Schema):
     """Moments of inertia in kg m². `xz` is ∫xz dm."""
 
-    xx: Size
-    yy: Size
-    zz: Size
-    xz: Number = 0.0
+    xx: Moment
+    yy: Moment
+    zz: Moment
+    xz: Annotated[Number, measured_in("kg m2")] = 0.0
     assumed: bool = False
 
     @model_validator(mode="after")
@@ -49,16 +64,16 @@ class Inertia(Schema):
 class Imu(Schema):
     """Metres from the centre of gravity, and the sensor's roll, pitch and yaw in the body. None: as the log says."""
 
-    position: Vector | None = None
-    rotation_deg: Vector | None = None
+    position: tuple[Metres, Metres, Metres] | None = None
+    rotation_deg: tuple[Degrees, Degrees, Degrees] | None = None
 
 
 class SurfaceCalibration(Schema):
     """Deflection in degrees = offset_deg + deg_per_us × pulse width."""
 
     channel: Channel
-    offset_deg: Number
-    deg_per_us: Number
+    offset_deg: Degrees
+    deg_per_us: Annotated[Number, measured_in("deg/us")]
 
     @model_validator(mode="after")
     def _moves(self) -> Self:
@@ -74,8 +89,8 @@ class SurfaceCalibration(Schema):
 
 class ThrottleCalibration(Schema):
     channel: Channel
-    min_us: Positive
-    max_us: Positive
+    min_us: PulseWidth
+    max_us: PulseWidth
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -86,7 +101,7 @@ class ThrottleCalibration(Schema):
 
 class Controls(Schema):
     layout: Literal["conventional", "elevon", "vtail"] | None = None
-    travel_deg: Annotated[Number, Field(ge=1, le=90)] | None = None
+    travel_deg: Annotated[Number, Field(ge=1, le=90), measured_in("deg")] | None = None
     measured: bool = False
     elevator: SurfaceCalibration | None = None
     aileron: SurfaceCalibration | None = None
@@ -110,7 +125,7 @@ class Controls(Schema):
 class AirDataSensors(Schema):
     flow_angles: Literal["reconstructed", "measured"] = "reconstructed"
     pitot: bool = True
-    temperature_c: Annotated[Number, Field(gt=-90, lt=60)] | None = None
+    temperature_c: Annotated[Number, Field(gt=-90), AfterValidator(_is_celsius), measured_in("degC")] | None = None
 
 
 class Dune(Schema):
@@ -124,15 +139,15 @@ class Column(Schema):
     unit: str | None = None
 
 
-class Aircraft(Schema):
+class Aircraft(Displayed, Schema):
     """An aircraft file's content, in SI units. Only mass, span and area are needed."""
 
     name: str = "aircraft"
-    mass: Size
-    span: Size
-    area: Size
-    chord: Positive | None = None
-    air_density: Annotated[Number, Field(gt=0.01, lt=2)] | None = None
+    mass: Annotated[Size, measured_in("kg")]
+    span: Annotated[Size, measured_in("m")]
+    area: Annotated[Size, measured_in("m2")]
+    chord: Annotated[Positive, measured_in("m")] | None = None
+    air_density: Annotated[Number, Field(gt=0.01, lt=2), measured_in("kg/m3")] | None = None
     inertia: Inertia | None = None
     propulsion: Propulsion | None = None
     imu: Imu = Field(default_factory=Imu)
@@ -143,10 +158,18 @@ class Aircraft(Schema):
         default_factory=dict
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, content: object) -> object:
+        return respelt(cls, content)
+
     @field_validator("columns")
     @classmethod
     def _name_signals(cls, columns: dict[str, Column]) -> dict[str, Column]:
-        known = ["t", *UNITS, "airborne"]
+        known = ["t", *UNITS, *PAIRED_SURFACES, "airborne"]
+        written, columns = columns, {spelt_as(name, known): column for name, column in columns.items()}
+        if len(columns) < len(written):
+            raise ValueError("a signal stands twice, in different spellings. Keep one.")
         if unknown := [name for name in columns if name not in known]:
             form = "The signal goes on the left, and the table's name for it on the right."
             raise ValueError(f"'{unknown[0]}' is not a signal. {form} {suggestion(unknown[0], known)}")
@@ -155,7 +178,7 @@ class Aircraft(Schema):
     @model_validator(mode="after")
     def _could_fly(self) -> Self:
         """The limits are far outside real wings; they catch grams, millimetres and square centimetres."""
-        units = "Give mass in kg, span and chord in m, area in m² and inertia in kg m²."
+        units = 'Give mass in kg, span and chord in m, area in m² and inertia in kg m², or add the unit: "3360 g".'
         if not 0.5 <= self.span**2 / self.area <= 80:
             raise ValueError(f"span and area give an aspect ratio of {self.span**2 / self.area:.3g}. {units}")
         if self.span > 120:
@@ -176,6 +199,15 @@ class Aircraft(Schema):
     def mean_chord(self) -> float:
         """`chord`, or area over span without it."""
         return self.chord or self.area / self.span
+
+    def _headline(self) -> str:
+        return f"{self.name}, mass {self.mass:g} kg, span {self.span:g} m, area {self.area:g} m2"
+
+    def _listing(self) -> Listing:
+        return Listing(["key", "value"], [[key, str(v)] for key, v in self.model_dump(exclude_defaults=True).items()])
+
+
+AircraftLike = Aircraft | PathLike
 
 
 def load_aircraft(path: PathLike) -> Aircraft:
@@ -209,13 +241,27 @@ def load_aircraft(path: PathLike) -> Aircraft:
     return aircraft.model_copy(update={"propulsion": aircraft.propulsion.with_table_from(Path(path).parent)})
 
 
+def as_aircraft(aircraft: AircraftLike) -> Aircraft:
+    """An aircraft that is given, or named by its file."""
+    return aircraft if isinstance(aircraft, Aircraft) else load_aircraft(as_path(aircraft, "an Aircraft or its file"))
+
+
+def aircraft_for(log: object, given: AircraftLike | None, known: Aircraft | None = None) -> Aircraft:
+    """The one that is given; else the `known` one, such as a model's copy; else the file nearest to the log."""
+    if given is not None:
+        return as_aircraft(given)
+    if not (known or isinstance(log, str | os.PathLike)):
+        raise InputError("A DataFrame or a loaded flight does not hold its aircraft. Give that too, or its file.")
+    return known or load_aircraft(find_aircraft_file(as_path(log, "a log")))
+
+
 def find_aircraft_file(log: PathLike) -> Path:
     """`aircraft.toml` in or above the log's folder, else in the current one."""
-    start = Path(log).absolute()
-    if not start.exists():
+    start = unwrapped(Path(log).absolute())
+    if not (is_file(start) or is_folder(start) or start.exists()):
         raise InputError.about(log, "there is no such file. Check the name and the folder.")
     for folder in (start.resolve(), *start.resolve().parents, Path()):
-        if (folder / "aircraft.toml").is_file():
+        if is_file(folder / "aircraft.toml"):
             return folder / "aircraft.toml"
     cause = "no aircraft.toml lies in or above its folder, or here. Make one with 'sysid init', or use --aircraft."
     raise InputError.about(log, cause)
