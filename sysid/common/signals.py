@@ -10,7 +10,7 @@ CONTROLS = (*SURFACES, "throttle")
 FLOW = ("airspeed", "alpha", "beta")
 WINDS = ("wind_n", "wind_e", "wind_d")
 # A flight is whole without these, so their faults and gaps cost it nothing else.
-AUXILIARY = ("voltage", "current", "rpm", "mass")
+AUXILIARY = ("voltage", "current", "rpm", "mass", "temperature")
 
 # What a fit of each axis needs, besides either `NAVIGATION` or `FLOW`.
 LONGITUDINAL_SIGNALS = ("ax", "az", "q", "theta", "elevator")
@@ -37,4 +37,5 @@ UNITS = {
     "current": "A",
     "rpm": "rpm",
     "mass": "kg",
+    "temperature": "degC",
 }

@@ -17,7 +17,7 @@ _KNOWN = """
 241 VIBRATION 90; 242 HOME_POSITION 104; 245 EXTENDED_SYS_STATE 130; 251 NAMED_VALUE_FLOAT 170; 253 STATUSTEXT 83;
 11020 AOA_SSA 205; 11030 ESC_TELEMETRY_1_TO_4 144; 11031 ESC_TELEMETRY_5_TO_8 133; 11032 ESC_TELEMETRY_9_TO_12 85;
 11040 ESC_TELEMETRY_13_TO_16 132; 11041 ESC_TELEMETRY_17_TO_20 208; 11042 ESC_TELEMETRY_21_TO_24 201;
-11043 ESC_TELEMETRY_25_TO_28 193; 11044 ESC_TELEMETRY_29_TO_32 189
+11043 ESC_TELEMETRY_25_TO_28 193; 11044 ESC_TELEMETRY_29_TO_32 189; 12920 HYGROMETER_SENSOR 20
 """
 NAMES = {int(number): name for number, name, _ in map(str.split, _KNOWN.split(";"))}
 CRC_SEEDS = {int(number): int(seed) for number, _, seed in map(str.split, _KNOWN.split(";"))}
@@ -62,7 +62,8 @@ _FIELDS = {
     "SCALED_IMU": f"u4 time_boot_ms; i2 {_IMU}",
     "RAW_IMU": f"u8 time_usec; i2 {_IMU}; u1 id",
     "HIGHRES_IMU": f"u8 time_usec; f4 {_IMU} {_AIR}; u2 fields_updated; u1 id",
-    "SCALED_PRESSURE": "u4 time_boot_ms; f4 press_abs",
+    "SCALED_PRESSURE": "u4 time_boot_ms; f4 press_abs press_diff; i2 temperature temperature_press_diff",
+    "HYGROMETER_SENSOR": "i2 temperature; u2 humidity; u1 id",
     "ATTITUDE": "u4 time_boot_ms; f4 roll pitch yaw rollspeed pitchspeed yawspeed",
     "GLOBAL_POSITION_INT": "u4 time_boot_ms; i4 lat lon alt relative_alt; i2 vx vy vz",
     "SERVO_OUTPUT_RAW": f"u4 time_usec; u2 {' '.join(_SERVOS[:8])}; u1 port; u2 {' '.join(_SERVOS[8:])}",

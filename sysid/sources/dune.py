@@ -1,5 +1,6 @@
 """Physical signals from DUNE logs. Old faults of unit and sign are told from the data, since forks mend them late."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -17,15 +18,17 @@ from sysid.formats.rows import Rows, joined
 from sysid.sources.clocks import Timeline, even_out
 from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.recording import Mounting, Recording, Series, usual_interval
-from sysid.sources.streams import Stream, meaningful, plausible, sink_corrected
+from sysid.sources.streams import Stream, meaningful, plausible, sink_corrected, thermometer
 
 _STATES = ("EstimatedState", "ExternalNavData")
 _PULSES = ("PWM", "SetPWM")
 _TEXTS = ("LogBookEntry", "ApmStatus")
 WANTED = {
     *(*_STATES, *_PULSES, *_TEXTS, "Acceleration", "AngularVelocity", "IndicatedSpeed", "Pressure", "Throttle"),
-    *("Voltage", "Current", "Rpm", "EntityInfo", "EntityList", "Announce", "LoggingControl"),
+    *("Voltage", "Current", "Rpm", "Temperature", "EntityInfo", "EntityList", "Announce", "LoggingControl"),
 }
+# Many entities send a Temperature, most of them that of a circuit board.
+_IN_THE_AIR = re.compile(r"\b(air|airspeed|oat|outside|ambient|weather|pitot|humidity|hygro\w*)\b", re.IGNORECASE)
 _VEHICLES = {2: "submarine", 3: "boat", 4: "plane", 5: "rover"}
 # A step forward of over this many seconds is the clock being set, not a pause in the log.
 _LONGEST_GAP = 6 * 3600.0
@@ -41,7 +44,7 @@ def dune_recording(name: str, logs: Sequence[LsfLog], choices: Dune) -> Recordin
     autopilot_rates = state.signals(RATES, RATES)
     signals = source.navigation(state) | source.imu(imu, _typical_norm(state, RATES))
     signals |= source.value("IndicatedSpeed", "eas", 1.0, state_entity)
-    signals |= source.value("Pressure", "pressure", 100.0, state_entity)
+    signals |= source.value("Pressure", "pressure", 100.0, state_entity) | source.temperature()
     throttle = source.value("Throttle", "share", 0.01, state_entity)
     outputs = source.outputs(driver)
     read = {"system": source.system_name or str(source.system), "imu": imu, "outputs": driver}
@@ -156,6 +159,10 @@ class _Source:
         for signal, message in messages.items():
             found |= readings(self.stream([message], label), 1.0, **{signal: "value"})
         return found
+
+    def temperature(self) -> dict[str, Series]:
+        labels = filter(_IN_THE_AIR.search, self.entities(["Temperature"]))
+        return next(filter(None, (thermometer(self.stream(["Temperature"], label), "value") for label in labels)), {})
 
     def navigation(self, state: Stream) -> dict[str, Series]:
         height = plausible("height", state.rows.numbers("height") - state.rows.numbers("z"))

@@ -28,6 +28,7 @@ _RANGES = {
     "current": (-300.0, 2000.0),
     # A sensor without a reading gives -1 or 65535.
     "rpm": (0.0, 65534.0),
+    "temperature": (-90.0, 90.0),
 }
 
 
@@ -87,6 +88,13 @@ def meaningful(group: Mapping[str, Series]) -> dict[str, Series]:
         if filled and any(((series.values > 0) | (series.values < 0)).any() for series in group.values())
         else {}
     )
+
+
+def thermometer(stream: Stream, field: str, scale: float = 1.0) -> dict[str, Series]:
+    """A field as the air's temperature. One that holds a single value, besides zero, is a placeholder."""
+    series = stream.series("temperature", field, scale)
+    known = series.values[np.isfinite(series.values) & (series.values != 0)]
+    return {"temperature": series} if len(known) > 1 and np.ptp(known) > 0 else {}
 
 
 def first_found(*sources: Callable[[], dict[str, Series]]) -> dict[str, Series]:

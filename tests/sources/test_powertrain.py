@@ -253,7 +253,7 @@ def test_the_aircraft_file_may_name_the_column(load):
 @pytest.mark.parametrize("suffix", ["h5", "csv"])
 def test_stored_flights_keep_them(load, tmp_path, suffix):
     columns = {name: lambda t, name=name: np.where(abs(t - 15) < 1, np.nan, powertrain(t)[name]) for name in SIGNALS}
-    flight = load(table(columns | {"mass": lambda t: 3 - 0.001 * t}))
+    flight = load(table(columns | {"mass": lambda t: 3 - 0.001 * t, "temperature": lambda t: -1}))
     save_flight(flight, path := tmp_path / f"flight.{suffix}")
     stored = load_flight(path, PLANE)
     for name in AUXILIARY:

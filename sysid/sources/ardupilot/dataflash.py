@@ -15,7 +15,7 @@ from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
 from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.recording import WINGED, Mounting, Recording, Series
-from sysid.sources.streams import Stream, first_found, launch_time, meaningful, plausible
+from sysid.sources.streams import Stream, first_found, launch_time, meaningful, plausible, thermometer
 
 # Before 4.1 each sensor had a name of its own; since then they share the first, and differ in an instance field.
 _INSTANCES = {
@@ -32,6 +32,7 @@ _INSTANCES = {
     "CURR": ("CURR", "CUR2"),
     "ESC": tuple(f"ESC{n}" for n in range(1, 9)),
     "RPM": ("RPM",),
+    "HYGR": ("HYGR",),
 }
 # The message of each AHRS_EKF_TYPE, the newest first.
 _FILTERS: dict[float, str] = {3: "XKF1", 2: "NKF1", 1: "EKF1"}
@@ -55,7 +56,7 @@ def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recor
     imu = _imu_of(core, parameters.get({"XKF1": "EK3_IMU_MASK", "NKF1": "EK2_IMU_MASK"}.get(ekf, ""), 0))
     by_subtraction = parameters.get("AHRS_EKF_TYPE", parameters.get("AHRS_EKF_USE", 1)) != 0
     signals |= source.imu(imu) | source.attitude(by_subtraction) | source.airspeed(launch) | source.pressure()
-    signals |= first_found(source.position_height, source.gps_height)
+    signals |= first_found(source.position_height, source.gps_height) | source.temperature()
     outputs = source.outputs()
     texts, modes = source.texts(), source.modes()
     vehicle, firmware = conventions.identify(
@@ -108,7 +109,7 @@ class _Source:
 
     def instances(self, name: str) -> dict[int, tuple[str, Rows]]:
         rows = self.log[name]
-        if field := rows.first_of("I", "C", "Inst", "Instance"):
+        if field := rows.first_of("I", "C", "Inst", "Instance", "Id"):
             return {k: (f"{name}[{k}]", part) for k, part in rows.split(field).items()}
         return {k: (old, self.log[old]) for k, old in enumerate(_INSTANCES[name]) if len(self.log[old])}
 
@@ -207,6 +208,11 @@ class _Source:
 
     def pressure(self) -> dict[str, Series]:
         return self.primary("BARO", _FIRST, lambda barometer: barometer.signals(["pressure"], ["Press"]))
+
+    def temperature(self) -> dict[str, Series]:
+        """A hygrometer is out in the air, and an airspeed sensor at least away from the autopilot's warm board."""
+        sensors = (*self._healthy("HYGR").values(), *self._healthy("ARSP").values())
+        return next(filter(None, (thermometer(sensor, "Temp") for sensor in sensors)), {})
 
     def outputs(self) -> dict[int, Series]:
         found: dict[int, Series] = {}

@@ -16,7 +16,7 @@ from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
 from sysid.sources.powertrain import Readings, masked, readings, with_powertrain
 from sysid.sources.recording import WINGED, Mounting, Recording, Series
-from sysid.sources.streams import Stream, first_found, launch_time, plausible, sink_corrected
+from sysid.sources.streams import Stream, first_found, launch_time, plausible, sink_corrected, thermometer
 
 _CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT", "RAW_IMU", "SCALED_IMU", "HIGHRES_IMU", "SERVO_OUTPUT_RAW")
 # MAV_AUTOPILOT, and bits of SYS_STATUS and FLIGHT_OPTIONS.
@@ -36,7 +36,7 @@ def tlog_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
     launch = launch_time(signals)
     parameters = source.parameters.at(launch)
     signals |= source.attitude(parameters) | source.imu(parameters) | source.airspeed(parameters)
-    signals |= source.stream("SCALED_PRESSURE").signals(["pressure"], ["press_abs"], 100.0)
+    signals |= source.stream("SCALED_PRESSURE").signals(["pressure"], ["press_abs"], 100.0) | source.temperature()
     outputs = source.outputs()
     throttle = source.stream("VFR_HUD").signals(["share"], ["throttle"], 0.01)
     status, heartbeat = source.rows("STATUSTEXT"), source.rows("HEARTBEAT")
@@ -145,6 +145,11 @@ class _Source:
         if np.array_equal(hud.rows.numbers("airspeed"), hud.rows.numbers("groundspeed")):
             return {}
         return hud.signals(["eas"], ["airspeed"])
+
+    def temperature(self) -> dict[str, Series]:
+        sensors = [("HYGROMETER_SENSOR", rows) for rows in self.rows("HYGROMETER_SENSOR").split("id").values()]
+        found = [thermometer(self.stream(*sensor), "temperature", 0.01) for sensor in sensors]
+        return next(filter(None, found), thermometer(self.stream("SCALED_PRESSURE"), "temperature_press_diff", 0.01))
 
     def outputs(self) -> dict[int, Series]:
         found: dict[int, Series] = {}

@@ -15,12 +15,24 @@ from sysid.sources.powertrain import Readings, masked, readings, with_powertrain
 from sysid.sources.px4 import actuators
 from sysid.sources.px4.actuators import topic
 from sysid.sources.recording import HOVERING, Exclusion, Mounting, Recording, Series
-from sysid.sources.streams import Stream, euler_angles, exclusions, first_found, launch_time, meaningful, plausible
+from sysid.sources.streams import (
+    Stream,
+    euler_angles,
+    exclusions,
+    first_found,
+    launch_time,
+    meaningful,
+    plausible,
+    thermometer,
+)
 
+# The airspeed topic's own temperature is the barometer's when the sensor has none.
+_THERMOMETERS = ("sensor_hygrometer", "differential_pressure")
 WANTED = {
     *("sensor_combined", "vehicle_angular_velocity", "vehicle_acceleration", "vehicle_attitude"),
     *("vehicle_local_position", "vehicle_gps_position", "airspeed", "airspeed_validated", "vehicle_air_data"),
     *("vehicle_status", "battery_status", "esc_status", "rpm", *actuators.WANTED),
+    *_THERMOMETERS,
 }
 _ROTARY_WING = 1
 _TAILSITTERS = (19, 20, 23)
@@ -29,7 +41,7 @@ _MOST_ESCS = 12
 
 def px4_recording(name: str, log: ULog) -> Recording:
     signals = _navigation(log) | _attitude(topic(log, "vehicle_attitude")) | _imu(log) | _airspeed(log)
-    signals |= topic(log, "vehicle_air_data").signals(["pressure"], ["baro_pressure_pa"])
+    signals |= topic(log, "vehicle_air_data").signals(["pressure"], ["baro_pressure_pa"]) | _temperature(log)
     history = Parameters.of(log.parameters)
     parameters = history.at(launch_time(signals))
     status = topic(log, "vehicle_status")
@@ -119,6 +131,11 @@ def _airspeed(log: ULog) -> dict[str, Series]:
 
 def _instances(log: ULog, name: str) -> list[Stream]:
     return [topic(log, name, instance) for instance in sorted(log.topics.get(name, {}))]
+
+
+def _temperature(log: ULog) -> dict[str, Series]:
+    sensors = (sensor for name in _THERMOMETERS for sensor in _instances(log, name))
+    return next(filter(None, (thermometer(sensor, "temperature") for sensor in sensors)), {})
 
 
 def _batteries(log: ULog) -> Iterator[Readings]:

@@ -1,4 +1,4 @@
-"""A table's columns of voltage, current, rpm and mass. One that cannot be used is left out, with a warning."""
+"""A table's columns of voltage, current, rpm, mass and temperature. An unusable one is left out, with a warning."""
 
 from collections.abc import Mapping
 
@@ -12,11 +12,11 @@ from sysid.formats.table.reading import Table
 
 # What loggers write when a sensor has no reading.
 _NO_READING = (-1, 0xFFFF)
-# V and A. A column without a unit that exceeds these is in thousandths or hundredths.
-_LARGEST = {"voltage": 1000.0, "current": 1000.0}
+# V, A and °C. A column without a unit that exceeds these is in another.
+_LARGEST = {"voltage": 1000.0, "current": 1000.0, "temperature": 90.0}
 # Fuel and payload change the mass by less than this factor, and pounds by more.
 _MASS_FACTOR = 1.8
-_LIKELY_UNITS = {"voltage": "mV", "current": "mA", "mass": "lb"}
+_LIKELY_UNITS = {"voltage": "mV", "current": "mA", "mass": "lb", "temperature": "K"}
 
 
 def auxiliary_columns(
@@ -42,11 +42,12 @@ def _checked(table: Table, name: str, source: Column, values: Array, mass: float
     column = table.find(source.name, UNITS[name])
     assert column is not None
     assert column.values is not None
-    values = np.where(np.isin(column.values, _NO_READING), np.nan, values)
+    if name != "temperature":
+        values = np.where(np.isin(column.values, _NO_READING), np.nan, values)
     if name == "rpm":
         # The sign only says which way the propeller turns.
         values = np.abs(values)
-    elif name != "current":
+    elif name not in ("current", "temperature"):
         values[values <= 0] = np.nan
     known = values[np.isfinite(values)]
     if source.unit or column.unit or not len(known):
