@@ -14,7 +14,7 @@ from . import fleet, terminal
 from .common import PATH, guarded, json_option
 
 if TYPE_CHECKING:
-    from sysid.flight.inspection import Inspection
+    from sysid.identify.data.inspection import Inspection
 
 _MOST_ROWS = 12
 
@@ -59,7 +59,7 @@ def command(log: Path, aircraft_file: Path | None, as_json: bool) -> None:
 def _inspect(log: Path, aircraft_file: Path | None, was_read: Callable[[Path], None]) -> "Inspection":
     """An aircraft file that merely lies nearby is passed over if it is unfinished, as one from `init` is."""
     from sysid.aircraft.aircraft import find_aircraft_file, load_aircraft
-    from sysid.flight.inspection import inspect_log
+    from sysid.identify.data.inspection import inspect_log
 
     aircraft = path = None
     try:

@@ -19,7 +19,7 @@ _HOMES = {
     "export_model": "export.exporting",
     "draft_aircraft": "flight.template.aircraft_file",
     "Flight": "flight.flight",
-    "inspect_log": "flight.inspection",
+    "inspect_log": "identify.data.inspection",
     "load_flight": "flight.loading",
     "save_flight": "flight.storage.storing",
     "detect_icing": "icing.detection",

@@ -11,7 +11,6 @@ from sysid.export.design_files import save_design as save_design
 from sysid.export.exporting import export_model as export_model
 from sysid.filtering.ingestion import ingest as ingest
 from sysid.flight.flight import Flight as Flight
-from sysid.flight.inspection import inspect_log as inspect_log
 from sysid.flight.loading import load_flight as load_flight
 from sysid.flight.storage.storing import save_flight as save_flight
 from sysid.flight.template.aircraft_file import draft_aircraft as draft_aircraft
@@ -19,6 +18,7 @@ from sysid.icing.detection import detect_icing as detect_icing
 from sysid.icing.detector import IcingDetector as IcingDetector
 from sysid.identify.assessment.comparison import compare as compare
 from sysid.identify.assessment.validation import validate as validate
+from sysid.identify.data.inspection import inspect_log as inspect_log
 from sysid.identify.fitting import fit as fit
 from sysid.identify.fitting import fit_campaign as fit_campaign
 from sysid.physics.linear import linearise as linearise

@@ -113,10 +113,35 @@ class AirDataSensors(Schema):
     temperature_c: Annotated[Number, Field(gt=-90, lt=60)] | None = None
 
 
+class ServoAngle(Schema):
+    """Deflection = offset_deg + gain × the angle that is logged for the servo `id`."""
+
+    id: Annotated[int, Field(ge=0, le=255)]
+    gain: Number = 1.0
+    offset_deg: Number = 0.0
+
+
 class Dune(Schema):
     imu: str | None = None
     outputs: str | None = None
     system: str | int | None = None
+    servos: (
+        dict[
+            Literal[
+                "elevator",
+                "aileron",
+                "rudder",
+                "left_elevon",
+                "right_elevon",
+                "left_aileron",
+                "right_aileron",
+                "left_vtail",
+                "right_vtail",
+            ],
+            ServoAngle,
+        ]
+        | None
+    ) = None
 
 
 class Column(Schema):

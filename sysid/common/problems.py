@@ -9,12 +9,14 @@ from sysid.common.wording import suggestion
 class InputError(ValueError):
     """An input that cannot be used. The message names the file, every cause, and the remedy."""
 
+    causes: tuple[str, ...] = ()
+
     @classmethod
     def about(cls, file: object, *causes: str) -> "InputError":
         """The refusal of one file. Each cause is a sentence or two that ends with its remedy."""
-        if len(causes) == 1:
-            return cls(f"{file}: {causes[0]}")
-        return cls("\n  - ".join([f"{file} cannot be used:", *causes]))
+        error = cls(f"{file}: {causes[0]}" if len(causes) == 1 else "\n  - ".join([f"{file} cannot be used:", *causes]))
+        error.causes = causes
+        return error
 
 
 @dataclass(frozen=True)

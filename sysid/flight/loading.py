@@ -1,6 +1,9 @@
 """From a path to a synchronised flight."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
 from sysid.common.files import PathLike
@@ -8,6 +11,7 @@ from sysid.common.problems import InputError
 from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.flight.obstacles import obstacles
 from sysid.flight.storage.storing import as_recording, is_stored, read_flight
+from sysid.flight.sync.left_out import flying_in
 from sysid.flight.sync.merging import merged
 from sysid.flight.sync.synchronising import synchronise
 from sysid.formats.detection import format_of
@@ -16,7 +20,12 @@ from sysid.sources.recording import Recording
 
 
 def load_flight(
-    path: PathLike, aircraft: Aircraft, *, rate: float = DEFAULT_RATE, merge: PathLike | None = None
+    path: PathLike,
+    aircraft: Aircraft,
+    *,
+    rate: float = DEFAULT_RATE,
+    merge: PathLike | None = None,
+    windows: Sequence[tuple[float, float]] = (),
 ) -> Flight:
     """Read a log and put its signals on one clock, in body axes at the centre of gravity.
 
@@ -30,6 +39,8 @@ def load_flight(
         Of the even clock, in Hz.
     merge
         A second log of the same flight, on any clock, that supplies the signals which the first lacks.
+    windows
+        (start, end) in seconds on the log's clock, in which the aircraft flies even if it seems to be on the ground.
 
     Returns
     -------
@@ -54,6 +65,7 @@ def load_flight(
         flight = _with_new_signals(flight, synchronise(recording, aircraft, rate))
     elif flight is None and recording.flight_signals:
         flight = synchronise(recording, aircraft, rate, consume=True)
+    flight = flight and flying_in(flight, windows, recording.exclusions)
     causes = obstacles(recording, flight, aircraft)
     if causes or flight is None:
         raise InputError.about(path, *causes)
@@ -67,6 +79,18 @@ def read_log(path: PathLike, aircraft: Aircraft | None, rate: float | None = Non
         flight = read_flight(contents[0], aircraft, rate)
         return replace(as_recording(flight, format_of(contents[0])), name=str(path)), flight
     return recording_of(str(path), contents, aircraft), None
+
+
+def read_leniently(log: PathLike, aircraft: Aircraft | None) -> tuple[Recording, Flight | None]:
+    """A log's recording, and its flight unless it has too few signals for one."""
+    recording, flight = read_log(log, aircraft)
+    try:
+        return recording, flight or synchronise(recording, aircraft)
+    except InputError:
+        # Too long a log is past a limit, and is refused as everywhere else.
+        if any(len(series.t) > 1 and np.ptp(series.t) > 1 for series in recording.flight_signals):
+            raise
+        return recording, None
 
 
 def _with_new_signals(stored: Flight | None, whole: Flight) -> Flight:

@@ -9,6 +9,7 @@ from sysid.aircraft.properties import calibrations
 from sysid.common.signals import ACCELERATIONS, ANGLES, FLOW, LATERAL_SIGNALS, NAVIGATION, RATES, VELOCITIES
 from sysid.common.wording import quoted
 from sysid.flight.flight import Flight
+from sysid.flight.sync.airborne import is_moving
 from sysid.sources.recording import Recording
 
 _MOTION = (*ACCELERATIONS, *RATES, "phi", "theta", "elevator", "aileron")
@@ -42,6 +43,18 @@ def obstacles(recording: Recording, flight: Flight | None, aircraft: Aircraft | 
     return causes + (_flight_obstacles(flight) if flight else [])
 
 
+def from_table(flight: Flight) -> bool:
+    """Whether a remedy lies in a table's columns, and not in an autopilot's settings."""
+    source = flight.origins["q"].source if "q" in flight.origins else ""
+    # A log's signals are named as message.field.
+    return source.startswith("column ") or "." not in source
+
+
+def reasons_left_out(flight: Flight) -> str:
+    """The warnings of stretches that are left out, each with a space after it."""
+    return "".join(f"{notice.message} " for notice in flight.warnings if notice.code == "left-out")
+
+
 def _missing_signals(present: Container[str], longitudinal_will_do: bool) -> list[str]:
     """The needed signals that are not there. A table may leave out the lateral ones, for a fit in pitch alone."""
     navigation, air, motion = (
@@ -53,14 +66,20 @@ def _missing_signals(present: Container[str], longitudinal_will_do: bool) -> lis
 
 def _flight_obstacles(flight: Flight) -> list[str]:
     if not flight.airborne.any():
-        return ["it holds no flight: the aircraft never leaves the ground. Name the log of a flight."]
+        remedy = "Name the log of a flight." + " If it does fly, say when with 'fit --window'." * _moves(flight)
+        return [f"it holds no flight: the aircraft never leaves the ground. {remedy}"]
     if not flight.usable.any():
-        reasons = " ".join(notice.message for notice in flight.warnings if notice.code == "left-out")
-        return [f"none of its flight is on the wing and in the clean configuration. {reasons} Fly a stretch that is."]
+        reasons = reasons_left_out(flight)
+        return [f"none of its flight is on the wing and in the clean configuration. {reasons}Fly a stretch that is."]
     needed = [name for name in _MOTION if name in flight]
     empty = [name for name in needed if not np.isfinite(flight[name][flight.usable]).any()]
     sources = ", ".join(dict.fromkeys(flight.origins[name].source for name in empty if name in flight.origins))
-    return [f"no {_named(empty)} while it flies: {sources} has a gap there. Check the logger's card."] if empty else []
+    remedy = "Fill it in." if from_table(flight) else "Check the sensor, and the logger's card."
+    return [f"no {_named(empty)} while it flies: {sources} has a gap there. {remedy}"] if empty else []
+
+
+def _moves(flight: Flight) -> bool:
+    return bool(is_moving(flight.signals, len(flight.t)).any())
 
 
 def _absent_channels(recording: Recording, aircraft: Aircraft | None) -> list[str]:

@@ -29,6 +29,8 @@ _LAYOUTS = {
     250: "Rpm: i16 value",
     251: "Voltage: f32 value",
     252: "Current: f32 value",
+    253: "GpsFix: u16 validity; u8 type; u16 utc_year; u8 utc_month utc_day; f32 utc_time; f64 lat lon; f32 height;"
+    " u8 satellites; f32 cog sog hdop vdop hacc vacc",
     254: "EulerAngles: f64 time phi theta psi psi_magnetic",
     256: "AngularVelocity: f64 time x y z",
     257: "Acceleration: f64 time x y z",
@@ -37,7 +39,9 @@ _LAYOUTS = {
     281: "ServoPosition: u8 id; f32 value",
     294: "ExternalNavData: message state; u8 type",
     297: "Throttle: f64 value",
+    301: "SetThrusterActuation: u8 id; f32 value",
     302: "SetServoPosition: u8 id; f32 value",
+    303: "SetControlSurfaceDeflection: u8 id; f32 angle",
     315: "SetPWM: u8 id; u32 period duty_cycle",
     316: "PWM: u8 id; u32 period duty_cycle",
     350: "EstimatedState: f64 lat lon; f32 height x y z phi theta psi u v w vx vy vz p q r depth alt",

@@ -11,7 +11,8 @@ _KNOWN = """
 62 NAV_CONTROLLER_OUTPUT 183; 65 RC_CHANNELS 118; 66 REQUEST_DATA_STREAM 148; 74 VFR_HUD 20; 76 COMMAND_LONG 152;
 77 COMMAND_ACK 143; 87 POSITION_TARGET_GLOBAL_INT 150; 105 HIGHRES_IMU 93; 109 RADIO_STATUS 185; 111 TIMESYNC 34;
 116 SCALED_IMU2 76; 124 GPS2_RAW 87; 125 POWER_STATUS 203; 129 SCALED_IMU3 46; 136 TERRAIN_REPORT 1;
-137 SCALED_PRESSURE2 195; 147 BATTERY_STATUS 154; 148 AUTOPILOT_VERSION 178; 150 SENSOR_OFFSETS 134; 152 MEMINFO 208;
+137 SCALED_PRESSURE2 195; 143 SCALED_PRESSURE3 131;
+ 147 BATTERY_STATUS 154; 148 AUTOPILOT_VERSION 178; 150 SENSOR_OFFSETS 134; 152 MEMINFO 208;
 163 AHRS 127; 164 SIMSTATE 154; 165 HWSTATUS 21; 166 RADIO 21; 168 WIND 1; 173 RANGEFINDER 83;
 174 AIRSPEED_AUTOCAL 167; 178 AHRS2 47; 181 BATTERY2 174; 182 AHRS3 229; 193 EKF_STATUS_REPORT 71; 226 RPM 207;
 241 VIBRATION 90; 242 HOME_POSITION 104; 245 EXTENDED_SYS_STATE 130; 251 NAMED_VALUE_FLOAT 170; 253 STATUSTEXT 83;
@@ -30,6 +31,7 @@ VEHICLES = {
     **dict.fromkeys(range(19, 26), "vtol"),
 }
 
+BAROMETERS = ("SCALED_PRESSURE", "SCALED_PRESSURE2", "SCALED_PRESSURE3")
 # The messages of four ESCs each, by the index of the first.
 ESC_MESSAGES = {first: f"ESC_TELEMETRY_{first + 1}_TO_{first + 4}" for first in range(0, 32, 4)}
 
@@ -62,7 +64,11 @@ _FIELDS = {
     "SCALED_IMU": f"u4 time_boot_ms; i2 {_IMU}",
     "RAW_IMU": f"u8 time_usec; i2 {_IMU}; u1 id",
     "HIGHRES_IMU": f"u8 time_usec; f4 {_IMU} {_AIR}; u2 fields_updated; u1 id",
-    "SCALED_PRESSURE": "u4 time_boot_ms; f4 press_abs press_diff; i2 temperature temperature_press_diff",
+    **dict.fromkeys(BAROMETERS, "u4 time_boot_ms; f4 press_abs press_diff; i2 temperature temperature_press_diff"),
+    "GPS_RAW_INT": "u8 time_usec; i4 lat lon alt; u2 eph epv vel cog; u1 fix_type satellites_visible",
+    "GPS2_RAW": "u8 time_usec; i4 lat lon alt; u4 dgps_age; u2 eph epv vel cog; u1 fix_type satellites_visible",
+    "EKF_STATUS_REPORT": "f4 velocity_variance",
+    "VIBRATION": "u8 time_usec; f4 vibration_x vibration_y vibration_z; u4 clipping_0",
     "HYGROMETER_SENSOR": "i2 temperature; u2 humidity; u1 id",
     "ATTITUDE": "u4 time_boot_ms; f4 roll pitch yaw rollspeed pitchspeed yawspeed",
     "GLOBAL_POSITION_INT": "u4 time_boot_ms; i4 lat lon alt relative_alt; i2 vx vy vz",

@@ -20,8 +20,7 @@ from sysid.common.signals import SURFACES
 from sysid.flight.flight import Flight
 from sysid.identify.data.loading import Logs, load_logs, sources_of
 from sysid.identify.data.preparation import PreparedLog
-from sysid.identify.data.window_choice import choose_windows, moving_surfaces
-from sysid.identify.data.windows import Window
+from sysid.identify.data.window_choice import moving_surfaces, windows_to_fit
 from sysid.identify.drag.choice import choose_drive
 from sysid.identify.drag.polar import DriveFit, with_drag
 from sysid.identify.drag.whole_flights import WholeFlights
@@ -110,12 +109,12 @@ def fit(
     aircraft = aircraft or (baseline.aircraft if baseline else _aircraft_near(sources[0][0]))
     if baseline and (unlike := differences(baseline.aircraft, aircraft)):
         raise InputError(f"The baseline is of another aircraft ({unlike}). Give this aircraft's clean model.")
-    loaded = load_logs(sources, aircraft, axes != "longitudinal", baseline, merge)
+    loaded = load_logs(sources, aircraft, axes != "longitudinal", baseline, merge, windows)
     prepared, reported = loaded.logs, _COEFFICIENTS_OF[axes]
     aircraft, surfaces = _as_flown(aircraft, prepared, baseline), moving_surfaces(prepared, SURFACES)
     # The layout decides what inertia is assumed, and only the logs may have told it.
     prepared = [log.with_inertia(aircraft.inertia) for log in prepared]
-    chosen = _windows(prepared, [surface for surface in surfaces if surface in _SURFACES_OF[axes]], windows)
+    chosen = windows_to_fit(prepared, [surface for surface in surfaces if surface in _SURFACES_OF[axes]], windows)
 
     def parameters_of(names: Sequence[str], reversed_surfaces: Sequence[str] = ()) -> Parameters:
         table = model_parameters(aircraft, names, baseline, given, reversed_surfaces)
@@ -239,24 +238,6 @@ def _must_fit_thrust(aircraft: Aircraft, logs: Sequence[PreparedLog], baseline: 
         cause = "it has no thrust column, but other logs do. Give it in all or in none, or add [propulsion]."
         raise InputError.about(without[0], cause)
     return bool(without)
-
-
-def _windows(logs: Sequence[PreparedLog], surfaces: list[str], times: Sequence[tuple[float, float]]) -> list[Window]:
-    name = logs[0].flight.name + (" and the other logs" if len(logs) > 1 else "")
-    if not surfaces:
-        cause = "the control surfaces never move. Log the servo outputs, and check [controls] in the aircraft file."
-        raise InputError.about(name, cause)
-    if windows := choose_windows(logs, surfaces, times):
-        return windows
-    t = logs[0].flight.t[logs[0].sound]
-    if times:
-        cause = (
-            f"--window holds under two seconds of flight. It flies from {t[0]:.1f} s to {t[-1]:.1f} s on its own clock."
-        )
-        raise InputError.about(name, cause)
-    raise InputError.about(
-        name, "it has no stretch of four seconds in steady flight without a gap. Use a longer log; see 'sysid inspect'."
-    )
 
 
 def _standard_terms(rudder: bool, baseline: Model | None) -> list[str]:

@@ -15,23 +15,30 @@ from sysid.common.wording import quoted, suggestion
 from sysid.formats.log import Damage, Log
 from sysid.formats.lsf import LsfLog
 from sysid.formats.rows import Rows, joined
+from sysid.sources import health
 from sysid.sources.clocks import Timeline, even_out
 from sysid.sources.powertrain import Readings, readings, with_powertrain
-from sysid.sources.recording import Mounting, Recording, Series, usual_interval
+from sysid.sources.recording import Exclusion, Mounting, Recording, Series, usual_interval
 from sysid.sources.streams import Stream, meaningful, plausible, sink_corrected, thermometer
 
 _STATES = ("EstimatedState", "ExternalNavData")
 _PULSES = ("PWM", "SetPWM")
+# The messages of servo angles with their fields, the measured one first.
+_SERVOS = {"ServoPosition": "value", "SetServoPosition": "value", "SetControlSurfaceDeflection": "angle"}
 _TEXTS = ("LogBookEntry", "ApmStatus")
 WANTED = {
     *(*_STATES, *_PULSES, *_TEXTS, "Acceleration", "AngularVelocity", "IndicatedSpeed", "Pressure", "Throttle"),
     *("Voltage", "Current", "Rpm", "Temperature", "EntityInfo", "EntityList", "Announce", "LoggingControl"),
+    *(*_SERVOS, "SetThrusterActuation", "GpsFix"),
 }
 # Many entities send a Temperature, most of them that of a circuit board.
 _IN_THE_AIR = re.compile(r"\b(air|airspeed|oat|outside|ambient|weather|pitot|humidity|hygro\w*)\b", re.IGNORECASE)
 _VEHICLES = {2: "submarine", 3: "boat", 4: "plane", 5: "rover"}
 # A step forward of over this many seconds is the clock being set, not a pause in the log.
 _LONGEST_GAP = 6 * 3600.0
+# s. A state that repeats for longer stands still, and is not merely held.
+_LONGEST_HOLD = 1.0
+_VALID_POSITION = 4
 
 
 def dune_recording(name: str, logs: Sequence[LsfLog], choices: Dune) -> Recording:
@@ -40,12 +47,15 @@ def dune_recording(name: str, logs: Sequence[LsfLog], choices: Dune) -> Recordin
     state_entity = source.busiest(_STATES)
     state = source.stream(_STATES, state_entity)
     imu = source.chosen("imu", choices.imu, ["Acceleration"]) or source.busiest(["Acceleration"], prefer=state_entity)
-    driver = source.chosen("outputs", choices.outputs, _PULSES) or source.servo_driver()
+    named = source.chosen("outputs", choices.outputs, (*_PULSES, *_SERVOS))
+    driver = named or source.servo_driver()
     autopilot_rates = state.signals(RATES, RATES)
     signals = source.navigation(state) | source.imu(imu, _typical_norm(state, RATES))
     signals |= source.value("IndicatedSpeed", "eas", 1.0, state_entity)
     signals |= source.value("Pressure", "pressure", 100.0, state_entity) | source.temperature()
     throttle = source.value("Throttle", "share", 0.01, state_entity)
+    throttle = throttle or source.value("SetThrusterActuation", "share", 1.0, state_entity)
+    servos, marks = source.servos(named), source.marks()
     outputs = source.outputs(driver)
     read = {"system": source.system_name or str(source.system), "imu": imu, "outputs": driver}
     counts = sum((Counter(log.counts) for log in logs), Counter[str]())
@@ -58,13 +68,15 @@ def dune_recording(name: str, logs: Sequence[LsfLog], choices: Dune) -> Recordin
         firmware="DUNE",
         demands={"throttle": throttle["share"]} if throttle else {},
         outputs=outputs,
+        servos=servos,
         output_period=source.output_period(driver),
-        mounting=Mounting(external=imu != state_entity),
+        mounting=Mounting(external=imu != state_entity, bridged=True),
         autopilot_rates=tuple(autopilot_rates.values()),
         dune={key: label for key, label in read.items() if label},
         other_imus=tuple(label for label, _ in source.entities(["Acceleration"]).most_common() if label != imu),
-        marks=source.marks(),
-        missing=_remedies(source.entities(_PULSES), driver, outputs),
+        exclusions=(*source.without_fix(), *health.reported_in(marks)),
+        marks=marks,
+        missing=_remedies(source.entities(_PULSES), driver, outputs, servos),
         warnings=tuple(source.warnings),
     )
     batteries = [source.readings(label, voltage="Voltage", current="Current") for label in source.entities(["Voltage"])]
@@ -165,10 +177,9 @@ class _Source:
         return next(filter(None, (thermometer(self.stream(["Temperature"], label), "value") for label in labels)), {})
 
     def navigation(self, state: Stream) -> dict[str, Series]:
+        signals, state = state.signals(ANGLES, ANGLES), _with_new_positions(state)
         height = plausible("height", state.rows.numbers("height") - state.rows.numbers("z"))
-        signals = state.signals(ANGLES, ANGLES) | meaningful(
-            {"height": Series(state.t, height, f"{state.name}.height")}
-        )
+        signals |= meaningful({"height": Series(state.t, height, f"{state.name}.height")})
         signals, notices = sink_corrected(signals | state.signals(VELOCITIES, ("vx", "vy", "vz")), "as before 2019")
         self.warnings += notices
         return signals
@@ -196,6 +207,23 @@ class _Source:
                 found[channel] = replace(series, source=f"{name} {channel}")
         return found
 
+    def servos(self, label: str | None) -> dict[int, Series]:
+        """Angles by id, from the first message that moves and comes about as often as any."""
+        found = []
+        for message, field in _SERVOS.items():
+            for entity in (entity for entity in self.entities([message]) if label in (None, entity)):
+                name, rows = self._select([message], entity)
+                parts = {
+                    k: self._stream(f"{name} {k}", part).series("servo", field) for k, part in rows.split("id").items()
+                }
+                found.append({k: s for k, s in parts.items() if (np.abs(np.diff(s.values)) > 0).any()})
+        counts = [sum(len(series.t) for series in angles.values()) for angles in found]
+        return next((angles for angles, count in zip(found, counts, strict=True) if count >= 0.6 * max(counts)), {})
+
+    def without_fix(self) -> list[Exclusion]:
+        gps = self._stream(*self._select(["GpsFix"], self.busiest(["GpsFix"])))
+        return health.GPS.during(gps.t, gps.rows.numbers("validity") // _VALID_POSITION % 2 == 0)
+
     def output_period(self, label: str | None) -> float:
         """The servos' frame: a command takes effect once in each."""
         periods = self._select(_PULSES, label)[1].where(slice(1)).numbers("period") / 1e6
@@ -215,6 +243,18 @@ class _Source:
             return self._timeline.duration(self._pace.numbers("timestamp"), self._pace.offsets)
         spans = [log.ends[self.system][1] - log.ends[self.system][0] for log in self._logs if self.system in log.ends]
         return sum(span for span in spans if 0 < span < np.inf)
+
+
+def _with_new_positions(state: Stream) -> Stream:
+    """Without the states that only repeat a position packet: the bridge sends one for each attitude."""
+    new = np.arange(len(state)) == 0
+    for field in ("vx", "vy", "vz", "lat", "lon", "height", "x", "y", "z"):
+        if new.all():
+            return state
+        new[1:] |= np.diff(state.rows.numbers(field)) != 0
+    since = state.t[new][np.cumsum(new) - 1]
+    until = np.append(state.t[new][1:], state.t[-1:])[np.cumsum(new) - 1]
+    return state.where(new | (until - since > _LONGEST_HOLD))
 
 
 def _typical_norm(stream: Stream, fields: Iterable[str] = "xyz") -> float:
@@ -277,9 +317,16 @@ def _labels(log: LsfLog, system: int) -> dict[int, str]:
     return {entity: label if repeated[label] == 1 else f"{label} {entity}" for entity, label in labels.items() if label}
 
 
-def _remedies(drivers: Iterable[str], driver: str | None, outputs: dict[int, Series]) -> dict[str, str]:
+def _remedies(
+    drivers: Iterable[str], driver: str | None, outputs: dict[int, Series], servos: dict[int, Series]
+) -> dict[str, str]:
     logging = "Add it to the Transports of the Logging task."
-    if outputs:
+    if servos:
+        controls = (
+            f"the log has angles of the servos {', '.join(map(str, servos))}, and the flight does not show what they"
+            " drive. Say it in the aircraft file, as in [dune] servos = { elevator = { id = 1, gain = -1 }, ... }."
+        )
+    elif outputs:
         controls = (
             f"'{driver}' logs PWM on channels {', '.join(map(str, outputs))}, and a DUNE log does not say what they"
             " drive. Give each surface's channel and calibration under [controls] in the aircraft file."
@@ -290,7 +337,7 @@ def _remedies(drivers: Iterable[str], driver: str | None, outputs: dict[int, Ser
             " [dune] outputs in the aircraft file, and calibrate the surfaces under [controls]."
         )
     else:
-        controls = "the log has no PWM or SetPWM messages. Log the servo outputs, or --merge the autopilot's own log."
+        controls = "the log has neither PWM nor servo angles that move. Log them, or --merge the autopilot's own log."
     return {
         **dict.fromkeys(ACCELERATIONS, f"the log has no Acceleration messages. {logging}"),
         **dict.fromkeys(RATES, f"the IMU's entity logs no AngularVelocity messages. {logging}"),

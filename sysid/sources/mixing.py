@@ -9,9 +9,7 @@ from sysid.common.arrays import Array
 from sysid.common.problems import Notice
 from sysid.common.signals import CONTROLS
 from sysid.sources.recording import Exclusion, Recording, Series
-from sysid.sources.streams import blend, exclusions, paired
-
-_FLAP_LIMIT = 0.1
+from sysid.sources.streams import blend, paired
 
 
 @dataclass(frozen=True)
@@ -55,14 +53,21 @@ def unmix(surfaces: Mapping[str, Series]) -> dict[str, Series]:
     return controls | {name: surfaces[name] for name in CONTROLS if name in surfaces}
 
 
+def surface_of(roll: float, pitch: float, yaw: float) -> tuple[str, int]:
+    """The surface that gives such a torque, and the sign that makes its deflection ours. No name for no torque."""
+    up = int(np.sign(pitch))
+    if up and roll:
+        return "left_elevon" if up * roll < 0 else "right_elevon", -up
+    if up and yaw:
+        return "left_vtail" if up * yaw > 0 else "right_vtail", -up
+    if up or roll:
+        return ("elevator", -up) if up else ("aileron", int(np.sign(roll)))
+    return ("rudder", -int(np.sign(yaw))) if yaw else ("", 0)
+
+
 def mean_of(outputs: list[Series], combine: Callable[..., Array] = np.mean) -> Series:
     """The mean of outputs that do one job, or another measure of them."""
     if len(outputs) == 1:
         return outputs[0]
     values = combine([paired(outputs[0], output) for output in outputs], axis=0)
     return Series(outputs[0].t, values, ", ".join(output.source for output in outputs))
-
-
-def flaps_out(share: Series) -> list[Exclusion]:
-    """Where a flap, spoiler or airbrake is more than a tenth out."""
-    return exclusions(share.t, np.abs(share.values) > _FLAP_LIMIT + 1e-6, "flaps or brakes out")

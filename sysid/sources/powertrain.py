@@ -12,7 +12,7 @@ import numpy as np
 from sysid.common.arrays import Array, Mask, held
 from sysid.sources.mixing import mean_of
 from sysid.sources.recording import HOVERING, Recording, Series
-from sysid.sources.streams import Stream, paired
+from sysid.sources.streams import Stream, masked, paired
 
 # What one battery monitor, ESC or tachometer reads, of `voltage`, `current` and `rpm`.
 Readings = Mapping[str, Series]
@@ -42,10 +42,6 @@ _SETTINGS = _Settings()
 def readings(stream: Stream, scale: float = 1.0, **fields: str) -> dict[str, Series]:
     """The fields that the stream has, by signal."""
     return {name: stream.series(name, field, scale) for name, field in fields.items() if field in stream.rows}
-
-
-def masked(series: Series, invalid: Mask) -> Series:
-    return replace(series, values=np.where(invalid, np.nan, series.values))
 
 
 def with_powertrain(

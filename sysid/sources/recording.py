@@ -45,11 +45,15 @@ class Series:
 
 @dataclass(frozen=True)
 class Exclusion:
-    """A stretch flown in another configuration; `reason` reads like `flaps out`."""
+    """A stretch flown in another configuration, or with a fault of the sensors; `reason` reads like `flaps out`.
+
+    Only a fault has a `remedy`. It makes the data doubtful, where another configuration makes them another aircraft's.
+    """
 
     start: float
     end: float
     reason: str
+    remedy: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,8 @@ class Mounting:
     `tilt` is the roll, pitch and yaw of the autopilot's board in the body. With `attitude_of_board` the recorded
     attitude is the board's too, and otherwise the body's.
     `external` marks an IMU that is not the autopilot's. `referred` marks data that are in body axes at the centre of
-    gravity already, which the aircraft file's `[imu]` must not move again.
+    gravity already, which the aircraft file's `[imu]` must not move again. `bridged` marks a state that has
+    come over MAVLink without the parameters that explain it.
     """
 
     position: tuple[float, float, float] = (0.0, 0.0, 0.0)
@@ -67,6 +72,7 @@ class Mounting:
     attitude_of_board: bool = False
     external: bool = False
     referred: bool = False
+    bridged: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,7 @@ class Recording:
     airspeed from a pitot), `pressure` (static, Pa) and `airborne` (0 or 1, final).
     `demands` are elevator, aileron and rudder as shares of full travel, signed like deflections, and throttle.
     `outputs` are pulse widths in microseconds by channel, and `functions` says what a channel drives.
+    `servos` are angles by number, from a log that does not say what they drive.
     `output_period` is the period of the loop that writes them, or 0 if it is not known.
     `missing` has the cause and remedy for absent signals; those with one cause share one text.
     `autopilot_rates` are body rates from the autopilot, where the IMU is another one.
@@ -94,6 +101,7 @@ class Recording:
     demands: Mapping[str, Series] = field(default_factory=dict)
     outputs: Mapping[int, Series] = field(default_factory=dict)
     functions: Mapping[int, str] = field(default_factory=dict)
+    servos: Mapping[int, Series] = field(default_factory=dict)
     output_period: float = 0.0
     layout: str | None = None
     mounting: Mounting = Mounting()

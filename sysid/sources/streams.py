@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.common.arrays import Array, Mask, stretches
+from sysid.common.arrays import Array, Mask, held, stretches
 from sysid.common.problems import Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.formats.rows import BATCH, Rows
 from sysid.sources.clocks import sound_stamps
 from sysid.sources.recording import Exclusion, Series, Values
 
+_FLYING_SPEED = 5.0
 # Beyond any sensor's range, so a value outside is a corrupt record or a sensor that is not there.
 _RANGES = {
     **dict.fromkeys(ACCELERATIONS, (-400.0, 400.0)),
@@ -23,6 +24,7 @@ _RANGES = {
     "height": (-12e3, 50e3),
     "pulse": (400.0, 2700.0),
     "share": (-2.0, 2.0),
+    "servo": (-3.2, 3.2),
     # Below one empty cell, a monitor is not connected.
     "voltage": (2.5, 1000.0),
     "current": (-300.0, 2000.0),
@@ -116,6 +118,10 @@ def blend(first: Series, second: Series, sign: float) -> Series:
     return Series(first.t, (first.values + sign * paired(first, second)) / 2, f"{first.source}, {second.source}")
 
 
+def masked(series: Series, invalid: Mask) -> Series:
+    return Series(series.t, np.where(invalid, np.nan, series.values), series.source)
+
+
 def scaled(series: Series, factor: float, offset: float = 0.0) -> Series:
     return Series(series.t, series.values.astype(np.float64) * factor + offset, series.source)
 
@@ -136,8 +142,15 @@ def launch_time(signals: Mapping[str, Series]) -> float:
     """When the aircraft first moves at flying speed; infinite if it never does."""
     if "vn" not in signals:
         return np.inf
-    fast = np.flatnonzero(np.hypot(signals["vn"].values, signals["ve"].values) > 5)
+    fast = np.flatnonzero(np.hypot(signals["vn"].values, signals["ve"].values) > _FLYING_SPEED)
     return float(signals["vn"].t[fast[0]]) if len(fast) else np.inf
+
+
+def under_way(signals: Mapping[str, Series], t: Array) -> Mask:
+    """Whether the aircraft moves at flying speed at each time."""
+    if "vn" not in signals:
+        return np.zeros(len(t), bool)
+    return held(signals["vn"].t, np.hypot(signals["vn"].values, signals["ve"].values), t) > _FLYING_SPEED
 
 
 def sink_corrected(signals: dict[str, Series], origin: str) -> tuple[dict[str, Series], list[Notice]]:

@@ -22,9 +22,9 @@ from log_builders import (
 )
 
 from sysid.common.signals import AUXILIARY
-from sysid.flight.inspection import inspect_log
 from sysid.flight.loading import load_flight
 from sysid.flight.storage.storing import save_flight
+from sysid.identify.data.inspection import inspect_log
 
 END = 50.0
 SIGNALS = ("voltage", "current", "rpm")

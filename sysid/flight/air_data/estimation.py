@@ -11,10 +11,12 @@ import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
 from sysid.common.arrays import Array
+from sysid.common.problems import Notice
 from sysid.common.signals import ANGLES, FLOW, NAVIGATION, VELOCITIES, WINDS
 from sysid.common.smoothing import block_means, gaussian_sum, smoothed
 from sysid.flight.flight import Flight, Origin
 from sysid.physics.rotations import body_velocity, flow_of, rotation_matrix, to_body, to_earth
+from sysid.sources.health import when
 
 AIR_DATA = (*FLOW, *WINDS)
 
@@ -91,7 +93,9 @@ def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | N
         del speed, angles, sensed
         air = _from_wind(flight, attitude, ground, wind, calibration, pitot, scale)
     if pitot is not None:
-        flight = replace(flight, signals={**flight.signals, "pitot": pitot})
+        flight = replace(
+            flight, signals={**flight.signals, "pitot": pitot}, warnings=(*flight.warnings, *_blockage(flight, pitot))
+        )
     return AirData(with_signals(flight, air), scale, calibration.error, calibration.assumed_share)
 
 
@@ -156,6 +160,14 @@ def _sound_pitot(flight: Flight, unaided_speed: Array, unaided: _Calibration) ->
         return flight["pitot"]
     blocked = np.abs(ratio / np.median(plausible) - 1) > _BLOCKED
     return np.where(gaussian_sum(blocked.astype(float), 5 / flight.dt) > 0.1, np.nan, flight["pitot"])
+
+
+def _blockage(flight: Flight, sound: Array) -> list[Notice]:
+    blocked = flight.airborne & np.isfinite(flight["pitot"]) & np.isnan(sound)
+    if not blocked.any():
+        return []
+    message = f"The pitot disagrees with the ground velocity {when(flight.t, blocked)}, and is left out then."
+    return [Notice("pitot-blocked", f"{message} Check the probe and its tubes for water, ice and leaks.")]
 
 
 def _calibrate(flight: Flight, ground: Array, sensed: Array, doubt: float) -> _Calibration:

@@ -1,13 +1,17 @@
 """From outputs and demands to commanded deflections, kept as held steps."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from sysid.aircraft.aircraft import Controls
-from sysid.aircraft.properties import ASSUMED_TRAVEL_DEG, calibrations, travel_of
+from sysid.aircraft.aircraft import Aircraft, Controls
+from sysid.aircraft.properties import ASSUMED_TRAVEL_DEG, calibrations, layout_of, travel_of
+from sysid.common.arrays import Array, Mask, held
 from sysid.common.problems import Notice
 from sysid.common.signals import CONTROLS
 from sysid.flight.flight import Steps
 from sysid.flight.sync.resampling import longest_bridge, steady_pieces
+from sysid.flight.sync.responses import effects, recognised
 from sysid.sources.mixing import unmix
 from sysid.sources.recording import Recording, Series
 from sysid.sources.streams import scaled, share_of_range
@@ -40,6 +44,38 @@ def _calibrated(recording: Recording, controls: Controls) -> dict[str, Series]:
     if (motor := controls.throttle) and motor.channel in recording.outputs:
         surfaces["throttle"] = share_of_range(recording.outputs[motor.channel], motor.min_us, motor.max_us)
     return unmix(surfaces)
+
+
+def from_servo_angles(
+    recording: Recording, aircraft: Aircraft | None, signals: Mapping[str, Array], t: Array, flying: Mask
+) -> tuple[dict[str, Series], str | None, list[Notice]]:
+    """The controls and the layout from numbered servos, as the aircraft file or else the flight tells them."""
+    angles, notices = recording.servos, list[Notice]()
+    servos = {str(name): servo for name, servo in (aircraft.dune.servos or {}).items()} if aircraft else {}
+    if not servos:
+        torques = effects([held(s.t, s.values.astype(float), t) for s in angles.values()], signals, flying, t[1] - t[0])
+        servos = recognised(dict(zip(angles, torques, strict=True)))
+        told = ", ".join(f"{name} = {{ id = {s.id}, gain = {s.gain:g} }}" for name, s in sorted(servos.items()))
+        message = (
+            f"The log does not say what its servos drive. The flight shows [dune] servos = {{ {told} }}. Put that in"
+            " the aircraft file, with each gain as the surface's angle over the servo's; the control derivatives scale"
+            " with it."
+        )
+        notices = [Notice("servos-assumed", message)] if servos else []
+    surfaces = {
+        name: scaled(angles[servo.id], servo.gain, np.radians(servo.offset_deg))
+        for name, servo in servos.items()
+        if servo.id in angles
+    }
+    return unmix(surfaces), layout_of(surfaces), notices
+
+
+def unanswered_rudder(signals: Mapping[str, Array], flying: Mask, dt: float) -> list[Notice]:
+    """For a flying wing, whose rudder output keeps its factory function when nothing is plugged into it."""
+    if not flying.any() or effects([signals["aileron"], signals["rudder"]], signals, flying, dt)[1, 2]:
+        return []
+    message = "The wing does not answer its rudder output, so that is ignored. If it has a rudder, calibrate it"
+    return [Notice("rudder-ignored", f"{message} under [controls] in the aircraft file.")]
 
 
 def as_steps(series: Series, output_period: float, end: float) -> Steps:

@@ -1,4 +1,4 @@
-"""From a recording to a flight. Each step is local in time, so that what works on a log would work in the air."""
+"""From a recording to a flight. Each step is local in time, save those that judge how a sensor is installed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,17 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft, Controls
-from sysid.aircraft.properties import stated_layout
-from sysid.common.arrays import Array, Mask, held
+from sysid.aircraft.properties import pace_of, stated_layout
+from sysid.common.arrays import Array, held
 from sysid.common.constants import SEA_LEVEL_DENSITY
 from sysid.common.problems import InputError, Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, AUXILIARY, CONTROLS, RATES, UNITS
-from sysid.flight.air_data.density import STANDARD_TEMPERATURE, density
+from sysid.flight.air_data.density import STANDARD_TEMPERATURE, check_pressure, density
+from sysid.flight.air_data.pitot_faults import mend_pitot
 from sysid.flight.flight import DEFAULT_RATE, Flight, Mark, Origin
 from sysid.flight.sync.airborne import find_airborne
 from sysid.flight.sync.attitude import synchronised_attitude, unwrapped
-from sysid.flight.sync.controls import as_steps, commanded
+from sysid.flight.sync.bridged import mend_bridged_state
+from sysid.flight.sync.controls import as_steps, commanded, from_servo_angles, unanswered_rudder
 from sysid.flight.sync.imu import mounting_of, refer_to_body
+from sysid.flight.sync.left_out import usable_part
 from sysid.flight.sync.resampling import resample
 from sysid.sources.recording import Mounting, Recording, Series
 
@@ -28,7 +31,13 @@ RATE_RANGE = (1.0, 2000.0)
 # Below these rates in Hz the short-period and roll modes of a small aircraft are lost.
 _SLOWEST = {"q": ("The IMU is", 20.0), "theta": ("Attitude is", 8.0), "elevator": ("The controls are", 15.0)}
 _AIRSPEEDS = ("eas", "airspeed", "pitot")
-_SETTLING = 1.0
+_FASTER_ONBOARD = "Set LOG_BITMASK to 65535 and LOG_FILE_RATEMAX to 0."
+_FASTER = {
+    "tlog": "Use the onboard log.",
+    "ulog": "Set SDLOG_PROFILE to 25.",
+    "lsf": "Raise the rate of the task that sends it, such as the autopilot's Telemetry Rate.",
+    **dict.fromkeys(("table", "hdf5"), "Record it faster, or export more of what was recorded."),
+}
 
 
 @dataclass(frozen=True)
@@ -63,12 +72,27 @@ def synchronise(
     deflections, warnings = commanded(recording, settings)
     grid = _grid(recording, {name: s for name, s in sources.items() if name not in AUXILIARY} or deflections, rate)
     mounting = mounting_of(recording, aircraft)
-    origins = {name: Origin(series.source, series.rate) for name, series in (sources | deflections).items()}
+    origins = {name: Origin(series.source, series.rate) for name, series in sources.items()}
     if consume and isinstance(recording.signals, dict):
         recording.signals.clear()
-    signals = _measurements(sources, grid, mounting)
+    signals, dt = _measurements(sources, grid, mounting), 1 / grid.rate
+    warnings += check_pressure(signals, origins, grid.t)
     estimated = recording.mounting.referred and "airborne" in sources
     _add_air(signals, origins, len(grid.t), aircraft, estimated)
+    if "airborne" in sources:
+        airborne = held(sources["airborne"].t, sources["airborne"].values.astype(np.float64), grid.t + 1e-6) > 0.5
+    else:
+        airborne = find_airborne(signals, len(grid.t), dt)
+    if recording.mounting.bridged:
+        warnings += mend_bridged_state(signals, airborne, dt)
+    if "pitot" in signals and origins["pitot"] == origins["airspeed"] and not recording.mounting.referred:
+        warnings += mend_pitot(signals, origins["pitot"].source, airborne, dt)
+    usable, left_out = usable_part(recording.exclusions, grid.t, airborne)
+    layout = stated_layout(settings) or recording.layout
+    if recording.servos and ("elevator" not in deflections or (aircraft and aircraft.dune.servos)):
+        angles, implied, notices = from_servo_angles(recording, aircraft, signals, grid.t, usable)
+        deflections, layout, warnings = deflections | angles, layout or implied, warnings + notices
+    origins |= {name: Origin(series.source, series.rate) for name, series in deflections.items()}
     commands = {
         name: as_steps(series, 0.0 if name in sources else recording.output_period, grid.t[-1])
         for name, series in deflections.items()
@@ -76,11 +100,11 @@ def synchronise(
     for name, steps in commands.items():
         smooth = settings.measured and name != "throttle"
         signals[name] = grid.resampled(deflections[name]) if smooth else steps.at(grid.t)
-    if "airborne" in sources:
-        airborne = held(sources["airborne"].t, sources["airborne"].values.astype(np.float64), grid.t + 1e-6) > 0.5
-    else:
-        airborne = find_airborne(signals, len(grid.t), 1 / grid.rate)
-    usable, left_out = _usable(recording, grid.t, airborne)
+    spare_rudder = layout == "elevon" and {"rudder", "aileron"} <= set(recording.demands) and not settings.rudder
+    if spare_rudder and (notices := unanswered_rudder(signals, usable, dt)):
+        del signals["rudder"], commands["rudder"]
+        warnings += notices
+    slow = _low_rates(origins, recording, pace_of(aircraft) if aircraft else 1.0)
     return Flight(
         name=Path(recording.name).name or recording.name,
         t=grid.t,
@@ -90,9 +114,9 @@ def synchronise(
         usable=usable,
         origins={name: origins[name] for name in UNITS if name in signals},
         marks=tuple(Mark(t, text) for t, text in recording.marks),
-        layout=stated_layout(settings) or recording.layout,
+        layout=layout,
         lever_arm=mounting.position,
-        warnings=(*_damage(recording), *recording.warnings, *warnings, *_low_rates(origins), *left_out),
+        warnings=(*_damage(recording), *recording.warnings, *warnings, *slow, *left_out),
     )
 
 
@@ -173,18 +197,6 @@ def _add_air(
         del signals["pitot"]
 
 
-def _usable(recording: Recording, t: Array, airborne: Mask) -> tuple[Mask, list[Notice]]:
-    usable, notices = airborne.copy(), []
-    for reason in dict.fromkeys(exclusion.reason for exclusion in recording.exclusions):
-        spans = np.array([(e.start, e.end + _SETTLING) for e in recording.exclusions if e.reason == reason])
-        starts, stops = (np.bincount(np.searchsorted(t, edge), minlength=len(t) + 1) for edge in spans.T)
-        inside = np.cumsum(starts - stops)[:-1] > 0
-        usable &= ~inside
-        if (seconds := np.count_nonzero(inside & airborne) * (t[1] - t[0])) > 0:
-            notices.append(Notice("left-out", f"{seconds:.0f} s of flight with {reason} are left out of a fit."))
-    return usable, notices
-
-
 def _damage(recording: Recording) -> list[Notice]:
     damage = recording.log.damage
     if not damage or any(notice.code == "damaged-log" for notice in recording.warnings):
@@ -192,13 +204,12 @@ def _damage(recording: Recording) -> list[Notice]:
     return [Notice("damaged-log", f"The log is damaged. {damage} If there is another copy, try that.")]
 
 
-def _low_rates(origins: Mapping[str, Origin]) -> list[Notice]:
+def _low_rates(origins: Mapping[str, Origin], recording: Recording, pace: float) -> list[Notice]:
+    """A large aircraft moves `pace` times slower, and needs that much less."""
     slow = [
-        f"{subject} logged at {origins[name].rate:.3g} Hz ({origins[name].source}), and a fit needs {least:g}."
+        f"{subject} logged at {origins[name].rate:.3g} Hz ({origins[name].source}), and a fit needs {least / pace:.3g}."
         for name, (subject, least) in _SLOWEST.items()
-        if name in origins and origins[name].rate < 0.95 * least
+        if name in origins and origins[name].rate < 0.95 * least / pace
     ]
-    remedy = (
-        "Use the onboard log, with LOG_BITMASK 65535 and LOG_FILE_RATEMAX 0 on ArduPilot or SDLOG_PROFILE 25 on PX4."
-    )
+    remedy = _FASTER.get(recording.log.format, _FASTER_ONBOARD)
     return [Notice("low-rate", " ".join([*slow, remedy]))] if slow else []

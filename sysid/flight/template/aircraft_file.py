@@ -10,7 +10,7 @@ from sysid.common.documents import toml_value
 from sysid.common.files import PathLike, write_text
 from sysid.common.problems import Notice
 from sysid.common.signals import SURFACES
-from sysid.flight.inspection import read_leniently
+from sysid.flight.loading import read_leniently
 from sysid.flight.template.imu_rotation import MountingEstimate, estimate_mounting
 from sysid.physics.rotations import rotation_matrix
 from sysid.sources.reading import read_recording

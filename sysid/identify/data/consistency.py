@@ -57,9 +57,11 @@ class Consistency:
     force_mismatch: float
 
 
-def check_consistency(flight: Flight, flying: Mask) -> Consistency:
-    gyros, forces = flight.stack(*RATES), flight.stack(*ACCELERATIONS)
-    rates = _attitude_rates(flight)
+def check_consistency(flight: Flight, flying: Mask, lateral: bool = True) -> Consistency:
+    """Without `lateral`, only q, ax and az are judged."""
+    turns, pushes = np.ones((2, 3)) if lateral else np.array([[0, 1, 0], [1, 0, 1]])
+    gyros, forces = flight.stack(*RATES) * turns, flight.stack(*ACCELERATIONS) * pushes
+    rates = _attitude_rates(flight) * turns
     gyro_bias, attitude_skew, rate_mismatch = _bias_and_skew(flight, gyros, rates, flying, SETTINGS.gyro_bias)
 
     force_bias, velocity_skew, force_mismatch, accelerometer_skew = np.zeros(3), 0.0, 0.0, 0.0
@@ -67,7 +69,7 @@ def check_consistency(flight: Flight, flying: Mask) -> Consistency:
         attitude = rotation_matrix(advanced(flight.stack(*ANGLES), attitude_skew / flight.dt))
         implied = to_body(attitude, rate_of_change(flight.stack(*VELOCITIES), flight.dt) - [0, 0, GRAVITY])
         force_bias, velocity_skew, force_mismatch = _bias_and_skew(
-            flight, forces, implied, flying, SETTINGS.accelerometer_bias
+            flight, forces, implied * pushes, flying, SETTINGS.accelerometer_bias
         )
         # Attitude and velocity are of one time unless they differ by much. A few seconds cannot show either way.
         if (

@@ -13,6 +13,7 @@ from sysid.common.files import PathLike, readable
 from sysid.common.problems import InputError, Notice
 from sysid.flight.flight import Flight
 from sysid.flight.loading import load_flight
+from sysid.flight.sync.left_out import flying_in
 from sysid.identify.data.preparation import PreparedLog, prepare
 from sysid.sources.finding import find_logs
 
@@ -32,6 +33,7 @@ def load_logs(
     lateral: bool,
     known: Model | None,
     merge: PathLike | None = None,
+    windows: Sequence[tuple[float, float]] = (),
 ) -> LoadedLogs:
     """`named` is from `sources_of`. `known` is a model of this aircraft, whose thrust curve and pitot scale hold here.
 
@@ -50,7 +52,11 @@ def load_logs(
                 seen.add(source.resolve())
             try:
                 own = _on_the_day(aircraft, source) if isinstance(source, Path) and len(folders) > 1 else aircraft
-                flight = source if isinstance(source, Flight) else load_flight(source, own, merge=merge)
+                flight = (
+                    flying_in(source, windows)
+                    if isinstance(source, Flight)
+                    else load_flight(source, own, merge=merge, windows=windows)
+                )
                 loaded.logs.append(prepare(flight, own, lateral, thrust_known, pitot_scale))
             except InputError as error:
                 if len(sources) == 1:

@@ -1,5 +1,6 @@
 """A flight made ready for fitting: consistent sensors, air data, and the stretches to trust."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +9,17 @@ from sysid.aircraft.aircraft import Aircraft, Inertia
 from sysid.aircraft.properties import pace_of, speed_at_lift
 from sysid.aircraft.servo import Servo
 from sysid.common.arrays import Array, Mask, filled_forward, stretches
+from sysid.common.constants import GRAVITY
 from sysid.common.files import readable
-from sysid.common.problems import InputError
-from sysid.common.signals import ACCELERATIONS, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, RATES, SURFACES
+from sysid.common.problems import InputError, Notice
+from sysid.common.signals import ACCELERATIONS, FLOW, LATERAL_SIGNALS, LONGITUDINAL_SIGNALS, NAVIGATION, RATES, SURFACES
 from sysid.common.smoothing import rate_of_change, smoothed
+from sysid.common.wording import listed
 from sysid.flight.air_data.estimation import AirData, estimate_air_data, has_vanes
 from sysid.flight.flight import DEFAULT_RATE, Flight
+from sysid.flight.obstacles import reasons_left_out
 from sysid.identify.data.consistency import Consistency, check_consistency, made_consistent
+from sysid.identify.data.heading import with_sound_heading
 from sysid.identify.data.sensor_faults import sensor_faults
 from sysid.physics.actuators import lagged, positions
 from sysid.physics.integration import observe
@@ -127,9 +132,7 @@ def prepare(
         # Unknown thrust is taken as steady: half throttle, on whatever curve fits.
         flight = replace(flight, signals={**flight.signals, "throttle": np.full(len(flight.t), 0.5)})
 
-    consistency = check_consistency(flight, _without_ends(flight, flight.usable))
-    if faults := sensor_faults(flight, consistency):
-        raise InputError.about(flight.name, *faults)
+    flight, consistency = _checked(flight, lateral)
     air = estimate_air_data(made_consistent(flight, consistency), aircraft, pitot_scale)
     if not {"airspeed", "alpha"} <= air.flight.signals.keys():
         cause = "it has neither psi, vn, ve and vd, nor airspeed, alpha and beta. Add one of the two sets."
@@ -141,13 +144,12 @@ def prepare(
     with np.errstate(invalid="ignore"):
         # No wing carries its aircraft at a lift coefficient of 3, and Euler angles fail at the vertical.
         slowest = speed_at_lift(aircraft, 3.0, 1.0) / np.sqrt(flight["rho"])
-        sound &= (air.flight["airspeed"] > slowest) & (np.abs(np.cos(flight["theta"])) > 0.2)
+        whole, sound = sound, sound & (air.flight["airspeed"] > slowest) & (np.abs(np.cos(flight["theta"])) > 0.2)
     if sound.sum() * flight.dt < _BRIEFEST:
-        cause = (
-            "it has under two seconds of flight on the wing with every needed signal logged. "
-            "Check the mass and area in the aircraft file, and see 'sysid inspect'."
+        cause = _why_unsound(
+            air.flight, (*needed, "rudder", "throttle", *FLOW, *["thrust"] * has_thrust), whole, slowest
         )
-        raise InputError.about(flight.name, cause)
+        raise InputError.about(flight.name, f"it has under two seconds of flight on the wing. {cause}")
     cruising = sound & _without_ends(flight, flight.airborne)
     return PreparedLog(
         aircraft=aircraft,
@@ -160,6 +162,41 @@ def prepare(
         has_vanes=has_vanes(flight, aircraft),
         has_servos=not aircraft.controls.measured,
         has_thrust=has_thrust,
+    )
+
+
+def _checked(flight: Flight, lateral: bool) -> tuple[Flight, Consistency]:
+    """A fault of the heading or of the lateral sensors costs only the fit that needs them."""
+    flying = _without_ends(flight, flight.usable)
+    flight, consistency = with_sound_heading(flight, check_consistency(flight, flying), flying)
+    if not (faults := sensor_faults(flight, consistency)):
+        return flight, consistency
+    in_pitch = check_consistency(flight, flying, lateral=False)
+    # An IMU that is turned about its y axis gives the right pitch rate.
+    upright = np.nanmedian(flight["az"][flying]) < -0.7 * GRAVITY * in_pitch.force_ratio
+    if sensor_faults(flight, in_pitch) or not upright:
+        raise InputError.about(flight.name, *faults)
+    if lateral:
+        raise InputError.about(flight.name, *faults, "The pitch axis is sound, and --axes longitudinal can fit it.")
+    notice = Notice("lateral-fault", f"{' '.join(faults)} The pitch axis is sound, so it is fitted.")
+    return replace(flight, warnings=(*flight.warnings, notice)), in_pitch
+
+
+def _why_unsound(flight: Flight, needed: Sequence[str], whole: Mask, slowest: Array) -> str:
+    """`whole` marks the usable samples that have every needed signal."""
+    if flight.usable.sum() * flight.dt < _BRIEFEST:
+        return f"{reasons_left_out(flight)}Name the log of a longer flight."
+    if whole.sum() * flight.dt < _BRIEFEST:
+        gaps = [name for name in needed if name in flight and np.isnan(flight[name][flight.usable]).any()]
+        # The air data have the gaps of what they are estimated from.
+        gaps = [name for name in gaps if name not in FLOW] or [n for n in NAVIGATION if n in flight] or gaps
+        return f"There are gaps throughout in {listed(gaps)}. Use a stretch that has them all."
+    speed, least = np.median(flight["airspeed"][whole]), np.median(slowest[whole])
+    if speed > least:
+        return "Its nose points nearly straight up or down. Check the pitch angle and its unit."
+    return (
+        f"Its airspeed is {speed:.1f} m/s, and no wing of this area carries this mass below {least:.1f} m/s. Check the "
+        "mass and area in the aircraft file, and the airspeed."
     )
 
 

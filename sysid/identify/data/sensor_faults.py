@@ -4,51 +4,62 @@ import numpy as np
 
 from sysid.common.signals import SURFACES
 from sysid.flight.flight import Flight
+from sysid.flight.obstacles import from_table
 from sysid.identify.data.consistency import Consistency
 
-_GROSS_MISMATCH, _EXPLAINED = 0.4, 0.5
+GROSS_MISMATCH, _EXPLAINED = 0.4, 0.5
 _SLOW = 8.0
 
 
 def sensor_faults(flight: Flight, found: Consistency) -> list[str]:
     """Each fault with its remedy."""
-    faults = []
+    faults, table = [], from_table(flight)
     if not 0.4 < found.force_ratio < 3:
         unit = "g" if found.force_ratio < 0.2 else "ft/s2" if found.force_ratio < 4 else "milli-g"
+        remedy = f"If they are in {unit}, say so in the header or in [columns]; gravity must not be subtracted."
         faults.append(
             f"The accelerometers read {found.force_ratio:.3g} g in flight, so ax, ay and az are not specific force in "
-            f"m/s2. If they are in {unit}, say so in the header or in [columns]; gravity must not be subtracted."
+            f"m/s2. {remedy if table else 'Calibrate them, and check that the IMU reports gravity.'}"
         )
     slowest = min((flight.origins[name].rate for name in ("q", "theta") if name in flight.origins), default=np.inf)
-    if slowest < _SLOW and found.mapped_mismatch > _GROSS_MISMATCH:
+    if slowest < _SLOW and found.mapped_mismatch > GROSS_MISMATCH:
         faults.append(
             f"The log is too slow to follow the motion: the gyros or the attitude come at {slowest:.2g} Hz. "
-            "Use the onboard log; 'sysid inspect' names the settings."
+            + ("Record them faster." if table else "Use the onboard log; 'sysid inspect' names the settings.")
         )
-    elif found.rate_mismatch > _GROSS_MISMATCH and found.rate_rms > 0.01:
+    elif found.rate_mismatch > GROSS_MISMATCH and found.rate_rms > 0.01:
         # Without the bank angle, a turn's pitch rate looks like a fault; only a wrong unit is certain then.
         if "phi" in flight or not 0.05 < abs(found.gyro_map[1, 1]) < 20:
-            faults.append(_gyro_fault(found))
-    elif not faults and found.force_mismatch > _GROSS_MISMATCH:
+            faults.append(_gyro_fault(found, table))
+    elif not faults and found.force_mismatch > GROSS_MISMATCH:
+        columns = "that az is about -9.8 in level flight and that vn, ve and vd are north, east and down in m/s"
         faults.append(
-            "The accelerometers disagree with the attitude and the velocity. Check that az is about -9.8 in level "
-            "flight and that vn, ve and vd are north, east and down in m/s, and check [imu] rotation_deg."
+            "The accelerometers disagree with the attitude and the velocity. "
+            f"Check {columns if table else 'the GPS, the compass and vibration'}, and check [imu] rotation_deg."
         )
     for surface in SURFACES:
         if surface in flight and np.nanmax(np.abs(flight[surface]), initial=0) > np.pi / 2:
-            faults.append(f"The {surface} passes 90 degrees: degrees are taken for radians. Write '{surface} (deg)'.")
+            remedy = f"Degrees are taken for radians: write '{surface} (deg)'." if table else "Check its calibration."
+            faults.append(f"The {surface} passes 90 degrees. {remedy}")
     return faults
 
 
-def _gyro_fault(found: Consistency) -> str:
+def _gyro_fault(found: Consistency, table: bool) -> str:
     clear = found.gyro_map_error < 0.25 * np.linalg.norm(found.gyro_map, axis=0)
     if found.mapped_mismatch > _EXPLAINED * found.rate_mismatch or not clear.any():
+        remedy = "Check the EKF's health, the compass and vibration, and fly again."
+        remedy = (
+            "Check that phi, theta and psi belong to p, q and r, with the same signs and times." if table else remedy
+        )
         return (
             f"The attitude estimate has diverged: its changes miss the gyros by {100 * found.rate_mismatch:.0f} %, "
-            "and no rotation or unit explains that. Check the EKF's health, the compass and vibration, and fly "
-            "again."
+            f"and no rotation or unit explains that. {remedy}"
         )
     scale = float(np.median(np.linalg.norm(found.gyro_map, axis=0)[clear]))
+    if not 0.5 < scale < 2 and not table:
+        return (
+            f"The gyros read {1 / scale:.3g} times the attitude's rates. Check the units that the IMU's driver sends."
+        )
     if not 0.5 < scale < 2:
         which = "p, q and r" if scale < 1 else "phi, theta and psi"
         return (

@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.common.arrays import Array, stretches
+from sysid.common.problems import InputError
 from sysid.common.smoothing import smoothed
 from sysid.flight.maneuvers.finding import find_maneuvers
+from sysid.flight.obstacles import from_table, reasons_left_out
 from sysid.identify.data.preparation import PreparedLog
 from sysid.identify.data.windows import Window, cut_window
+from sysid.sources.health import when
 
 
 class Settings(NamedTuple):
@@ -47,6 +50,27 @@ def choose_windows(
             if not any(surface in window.surfaces for window in windows):
                 windows += _best_excited(logs, surface, windows)
     return sorted(windows, key=lambda window: (window.log, window.rows.start))
+
+
+def windows_to_fit(
+    logs: Sequence[PreparedLog], surfaces: Sequence[str], times: Sequence[tuple[float, float]]
+) -> list[Window]:
+    """`choose_windows`, or the cause why there are none. `surfaces` are those that move."""
+    if surfaces and (windows := choose_windows(logs, surfaces, times)):
+        return windows
+    flight = logs[0].flight
+    if not surfaces:
+        remedy = "Check their columns" if from_table(flight) else "Log the servo outputs, and check [controls]"
+        cause = f"the control surfaces never move. {remedy}."
+    elif times:
+        cause = (
+            f"--window holds under two seconds of usable flight. It flies {when(flight.t, logs[0].sound)} on its own"
+            f" clock. {reasons_left_out(flight)}"
+        )
+    else:
+        remedy = f"{reasons_left_out(flight)}Use a longer log."
+        cause = f"it has no stretch of four seconds in steady flight without a gap. {remedy}"
+    raise InputError.about(flight.name + (" and the other logs" if len(logs) > 1 else ""), cause.strip())
 
 
 def moving_surfaces(logs: Sequence[PreparedLog], surfaces: Sequence[str]) -> list[str]:

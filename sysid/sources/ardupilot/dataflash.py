@@ -5,46 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysid.common.arrays import Array, held
+from sysid.common.arrays import held
 from sysid.common.problems import Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
 from sysid.formats.rows import MessageLog, Rows
-from sysid.sources.ardupilot import conventions
+from sysid.sources import health
+from sysid.sources.ardupilot import conventions, faults, pitot
+from sysid.sources.ardupilot.onboard import INSTANCES, Onboard, flagged
 from sysid.sources.ardupilot.outputs import LIFT_MOTOR, rigging
-from sysid.sources.clocks import Timeline
-from sysid.sources.parameters import Parameters
 from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.recording import WINGED, Mounting, Recording, Series
+from sysid.sources.redundancy import FIRST, Choice, Sensor, choice_of
 from sysid.sources.streams import Stream, first_found, launch_time, meaningful, plausible, thermometer
 
-# Before 4.1 each sensor had a name of its own; since then they share the first, and differ in an instance field.
-_INSTANCES = {
-    "IMU": ("IMU", "IMU2", "IMU3"),
-    "ARSP": ("ARSP", "ASP2"),
-    "BARO": ("BARO", "BAR2"),
-    "GPS": ("GPS", "GPS2"),
-    "XKF1": ("XKF1", "XKF6"),
-    "NKF1": ("NKF1", "NKF6"),
-    "XKF4": ("XKF4",),
-    "NKF4": ("NKF4",),
-    "EKF1": ("EKF1",),
-    "BAT": ("BAT", *(f"BAT{n}" for n in range(2, 10))),
-    "CURR": ("CURR", "CUR2"),
-    "ESC": tuple(f"ESC{n}" for n in range(1, 9)),
-    "RPM": ("RPM",),
-    "HYGR": ("HYGR",),
-}
 # The message of each AHRS_EKF_TYPE, the newest first.
 _FILTERS: dict[float, str] = {3: "XKF1", 2: "NKF1", 1: "EKF1"}
 _OUTPUTS = ("RCOU", "RCO2", "RCO3")
 WANTED = {
-    *(name for names in _INSTANCES.values() for name in names),
-    *(*_OUTPUTS, "ESC", "ATT", "POS", "PARM", "MSG", "VER", "MODE", "DSF"),
+    *(name for names in INSTANCES.values() for name in names),
+    *(*_OUTPUTS, "ESC", "ATT", "POS", "PARM", "MSG", "VER", "MODE", "DSF", *faults.WANTED),
 }
-
-# When the instance in use changes, and to which.
-Choice = tuple[Array, Array]
-_FIRST: Choice = (np.zeros(1), np.zeros(1))
 
 
 def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
@@ -55,7 +35,10 @@ def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recor
     parameters = source.parameters.at(launch)
     imu = _imu_of(core, parameters.get({"XKF1": "EK3_IMU_MASK", "NKF1": "EK2_IMU_MASK"}.get(ekf, ""), 0))
     by_subtraction = parameters.get("AHRS_EKF_TYPE", parameters.get("AHRS_EKF_USE", 1)) != 0
-    signals |= source.imu(imu) | source.attitude(by_subtraction) | source.airspeed(launch) | source.pressure()
+    notices: list[Notice] = []
+    for found, remarks in (source.imu(imu, launch), pitot.airspeed(source, signals), source.pressure(launch)):
+        signals, notices = signals | found, notices + remarks
+    signals |= source.attitude(by_subtraction)
     signals |= first_found(source.position_height, source.gps_height) | source.temperature()
     outputs = source.outputs()
     texts, modes = source.texts(), source.modes()
@@ -75,66 +58,17 @@ def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recor
         parameters=parameters,
         output_period=conventions.output_period(parameters),
         mounting=Mounting(position, conventions.board_tilt(parameters), attitude_of_board=by_subtraction),
-        exclusions=conventions.hovering(modes),
+        exclusions=(*conventions.hovering(modes), *faults.faults(source, ekf, core, imu), *health.reported_in(texts)),
         marks=conventions.marks(texts, modes),
         missing=_remedies(log, bool(outputs)),
-        warnings=(*source.timeline.restart_warnings(), *_dropped(log["DSF"])),
+        warnings=(*source.timeline.restart_warnings(), *_dropped(log["DSF"]), *notices),
     )
     recording = rigging(outputs, source.parameters, launch, layout).added_to(recording)
     return with_powertrain(recording, source.batteries(), source.escs(recording.functions), source.tachometers())
 
 
-class _Source:
-    """A log's messages on the clock that counts from boot."""
-
-    def __init__(self, log: MessageLog) -> None:
-        self.log = log
-        self._pace = max((log[name] for name in ("ATT", "IMU", "GPS", "RCOU")), key=_stamped)
-        self.timeline = Timeline.of(_stamps(self._pace), self._pace.offsets)
-        rows = log["PARM"]
-        columns = self.times(rows).tolist(), rows.texts("Name"), rows.numbers("Value").tolist()
-        self.parameters = Parameters.of(zip(*columns, strict=True))
-
-    def times(self, rows: Rows) -> Array:
-        """A record without a stamp takes that of the frequent message before it."""
-        if _stamped(rows) or not _stamped(self._pace):
-            return self.timeline.place(_stamps(rows), rows.offsets)
-        before = np.maximum(np.searchsorted(self._pace.offsets, rows.offsets) - 1, 0)
-        neighbours = self._pace.where(before)
-        return self.timeline.place(_stamps(neighbours), neighbours.offsets)
-
-    def stream(self, name: str, rows: Rows | None = None) -> Stream:
-        rows = self.log[name] if rows is None else rows
-        return Stream.of(name, rows, self.timeline.place(_stamps(rows), rows.offsets))
-
-    def instances(self, name: str) -> dict[int, tuple[str, Rows]]:
-        rows = self.log[name]
-        if field := rows.first_of("I", "C", "Inst", "Instance", "Id"):
-            return {k: (f"{name}[{k}]", part) for k, part in rows.split(field).items()}
-        return {k: (old, self.log[old]) for k, old in enumerate(_INSTANCES[name]) if len(self.log[old])}
-
-    def primary(self, name: str, choice: Choice, read: Callable[[Stream], dict[str, Series]]) -> dict[str, Series]:
-        """At each time the signals of the instance then in use. If that one has none, another stands in."""
-        instances = self.instances(name)
-        found = {k: read(self.stream(*instances[k])) for k in instances if k in choice[1]}
-        usable = {k: signals for k, signals in found.items() if signals}
-        if not usable:
-            return next(filter(None, (read(self.stream(*instances[k])) for k in instances if k not in found)), {})
-        first = min(usable)
-        if len(usable) == 1:
-            return usable[first]
-        chosen = np.where(np.isin(choice[1], list(usable)), choice[1], first)
-        names = [name for name in usable[first] if all(name in signals for signals in usable.values())]
-        return {n: _spliced({k: signals[n] for k, signals in usable.items()}, (choice[0], chosen)) for n in names}
-
-    def choice(self, rows: Rows, field: str) -> Choice:
-        """When a field that names the instance in use changes, and to what."""
-        values = rows.numbers(field)
-        rows, values = rows.where(valid := (values >= 0) & (values < 16)), values[valid]
-        if not len(values):
-            return _FIRST
-        changes = np.flatnonzero(np.diff(values, prepend=-1))
-        return np.maximum.accumulate(np.nan_to_num(self.times(rows.where(changes)))), values[changes]
+class _Source(Onboard):
+    """The signals in a log's messages."""
 
     def navigation_filter(self) -> tuple[str, Choice]:
         """The message of the filter in use, and its primary core."""
@@ -144,10 +78,14 @@ class _Source:
         return name, self.choice(self.log[name[:3] + "4"], "PI")
 
     def velocity(self, ekf: str, core: Choice) -> dict[str, Series]:
-        return self.primary(ekf, core, lambda stream: stream.signals(VELOCITIES, ("VN", "VE", "VD")))
+        return self._estimated(ekf, core, lambda stream: stream.signals(VELOCITIES, ("VN", "VE", "VD")))
+
+    def _estimated(self, name: str, choice: Choice, read: Callable[[Stream], dict[str, Series]]) -> dict[str, Series]:
+        """Signals of the filter or the GPS, whose health `faults` judges."""
+        return self.primary(name, name, choice, np.inf, lambda stream: flagged(stream, read(stream)))[0]
 
     def _from_gps(self, read: Callable[[Stream], dict[str, Series]]) -> dict[str, Series]:
-        return self.primary("GPS", _FIRST, lambda stream: read(stream.where(stream.rows.numbers("Status") >= 3)))
+        return self._estimated("GPS", FIRST, lambda stream: read(stream.where(stream.rows.numbers("Status") >= 3)))
 
     def gps_velocity(self) -> dict[str, Series]:
         def read(gps: Stream) -> dict[str, Series]:
@@ -164,13 +102,13 @@ class _Source:
     def position_height(self) -> dict[str, Series]:
         return self.stream("POS").signals(["height"], ["Alt"])
 
-    def imu(self, choice: Choice) -> dict[str, Series]:
-        def read(imu: Stream) -> dict[str, Series]:
+    def imu(self, choice: Choice, launch: float) -> tuple[dict[str, Series], list[Notice]]:
+        def read(imu: Stream) -> Sensor:
             gyro, accelerometer = (self._unfiltered(imu, name) for name in ("INS_GYRO_FILTER", "INS_ACCEL_FILTER"))
             forces = accelerometer.signals(ACCELERATIONS, ("AccX", "AccY", "AccZ"))
-            return meaningful(forces | gyro.signals(RATES, ("GyrX", "GyrY", "GyrZ"))) if forces else {}
+            return flagged(imu, forces and forces | gyro.signals(RATES, ("GyrX", "GyrY", "GyrZ")))
 
-        return self.primary("IMU", choice, read)
+        return self.primary("IMU", "IMU", choice, launch, read)
 
     def _unfiltered(self, imu: Stream, parameter: str) -> Stream:
         """The stream moved back by the delay of its low-pass filter."""
@@ -190,24 +128,12 @@ class _Source:
                 )
         return angles
 
-    def airspeed(self, launch: float) -> dict[str, Series]:
-        def read(pitot: Stream) -> dict[str, Series]:
-            speed = pitot.rows.numbers("Airspeed")
-            second = pitot.name in ("ARSP[1]", "ASP2")
-            ratio, autocal = (f"ARSPD{'2' if second else ''}_{name}" for name in ("RATIO", "AUTOCAL"))
-            calibrating = any(value for _, value in self.parameters.history.get(autocal, []))
-            varies = calibrating or self.parameters.changed_after(launch, ratio)
-            if varies and ratio in self.parameters.history and "DiffPress" in pitot.rows:
-                # One ratio for the whole flight, so that one scale error describes it.
-                at_launch = self.parameters.over(ratio, np.array([launch]), 2.0)
-                speed = np.sqrt(at_launch * np.abs(pitot.rows.numbers("DiffPress")))
-            return meaningful({"eas": Series(pitot.t, plausible("eas", speed), f"{pitot.name}.Airspeed")})
-
-        rows = self.log["ARSP"]
-        return self.primary("ARSP", self.choice(rows, rows.first_of("Pri", "Primary") or "Pri"), read)
-
-    def pressure(self) -> dict[str, Series]:
-        return self.primary("BARO", _FIRST, lambda barometer: barometer.signals(["pressure"], ["Press"]))
+    def pressure(self, launch: float) -> tuple[dict[str, Series], list[Notice]]:
+        history = self.parameters.history
+        choice = choice_of(*np.array(history.get("BARO_PRIMARY") or history.get("GND_PRIMARY") or [(0.0, 0.0)]).T)
+        return self.primary(
+            "BARO", "barometer", choice, launch, lambda baro: flagged(baro, baro.signals(["pressure"], ["Press"]))
+        )
 
     def temperature(self) -> dict[str, Series]:
         """A hygrometer is out in the air, and an airspeed sensor at least away from the autopilot's warm board."""
@@ -262,37 +188,11 @@ class _Source:
         modes = [(t, conventions.PLANE_MODES.get(number) or text.upper()) for t, number, text in named]
         return sorted((t, mode) for t, mode in modes if mode and np.isfinite(t))
 
-    def duration(self) -> float:
-        return self.timeline.duration(_stamps(self._pace), self._pace.offsets)
-
-
-def _stamp_field(rows: Rows) -> str | None:
-    """In old GPS records, TimeMS is the time of the GPS week and T the time since boot."""
-    if "TimeUS" in rows:
-        return "TimeUS"
-    return rows.first_of("T") if "NSats" in rows else rows.first_of("TimeMS")
-
-
-def _stamped(rows: Rows) -> int:
-    return len(rows) if _stamp_field(rows) else 0
-
-
-def _stamps(rows: Rows) -> Array:
-    field = _stamp_field(rows)
-    return rows.numbers(field) / (1e6 if field == "TimeUS" else 1e3)
-
 
 def _imu_of(core: Choice, mask: float) -> Choice:
     """One core runs for each set bit of the filter's IMU mask."""
     imus = [bit for bit in range(8) if int(mask) >> bit & 1]
     return core[0], np.array([imus[int(k)] if k < len(imus) else k for k in core[1]], float)
-
-
-def _spliced(instances: Mapping[int, Series], choice: Choice) -> Series:
-    shares = [(series, held(*choice, series.t) == k) for k, series in instances.items()]
-    t, first = np.unique(np.concatenate([series.t[used] for series, used in shares]), return_index=True)
-    values = np.concatenate([series.values[used] for series, used in shares])[first]
-    return Series(t, values, ", ".join(series.source for series in instances.values()))
 
 
 def _dropped(status: Rows) -> list[Notice]:

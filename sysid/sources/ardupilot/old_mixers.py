@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from sysid.sources.recording import Series
 from sysid.sources.streams import blend, paired, scaled
 
+OLD_FLAPERONS = "flaperons"
 _CENTRE = 1500.0
 _FULL_SWING = 500.0
 
@@ -24,7 +25,9 @@ def undo_old_mixers(
         # The aileron's own channel stays unmixed, so only the flap is taken from the pair.
         centred = (scaled(pulses[name], 1, -_CENTRE) for name in ("left_aileron", "right_aileron"))
         flap = scaled(_unmixed(mode, *centred)[1], -1 / (gain * _FULL_SWING))
-        surfaces = {name: series for name, series in surfaces.items() if not name.endswith("_aileron")} | {"flap": flap}
+        surfaces = {name: series for name, series in surfaces.items() if not name.endswith("_aileron")} | {
+            OLD_FLAPERONS: flap
+        }
     if parameters.get("ELEVON_MIXING") and {"elevator", "aileron"} <= set(pulses):
         return _without(surfaces, "aileron") | _direct_elevons(pulses, parameters)
     for mixer, other, pair in (("VTAIL_OUTPUT", "rudder", "vtail"), ("ELEVON_OUTPUT", "aileron", "elevon")):

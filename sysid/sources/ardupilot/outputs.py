@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sysid.aircraft.properties import layout_of
 from sysid.common.problems import Notice
-from sysid.sources.ardupilot.old_mixers import undo_old_mixers
-from sysid.sources.mixing import Rigging, flaps_out, mean_of, unmix
+from sysid.sources.ardupilot.old_mixers import OLD_FLAPERONS, undo_old_mixers
+from sysid.sources.configuration import FLAPS, GEAR, deployed
+from sysid.sources.mixing import Rigging, mean_of, unmix
 from sysid.sources.parameters import Parameters
 from sysid.sources.recording import HOVERING, Exclusion, Series
 from sysid.sources.streams import blend, exclusions, paired, share_of_range
@@ -26,8 +27,11 @@ SURFACE_FUNCTIONS = {
     79: ("left_vtail", -1),
     80: ("right_vtail", -1),
 }
-_RANGED = {**dict.fromkeys((70, 73, 74), "throttle"), **dict.fromkeys((2, 3, 110), "flap")}
-LIFT_MOTOR = "lift motor"
+LIFT_MOTOR, _GEAR, _TILT = "lift motor", "landing gear", "motor tilt"
+_RANGED = {**dict.fromkeys((70, 73, 74), "throttle"), **dict.fromkeys((2, 3, 110), "flap"), 29: _GEAR}
+_TILTS = (41, 45, 46, 47, 75, 76)
+# Q_TILT_TYPE, and the share of its travel from forward at which a motor lifts.
+_VECTORED, _BICOPTER, _TILTED = 2.0, 3.0, 0.2
 _MOTORS = (*range(33, 41), *range(82, 86))
 # The outer and inner half of a differential spoiler, and the bits of DSPOILER_OPTS.
 _SPOILERS = {"left": (16, 86), "right": (17, 87)}
@@ -48,17 +52,21 @@ class _Output:
     high: float
     reversed: bool
 
-    def share(self, pulses: Series) -> Series:
-        """A surface goes from -1 at one limit through 0 at its trim to 1 at the other."""
+    def demand(self, pulses: Series) -> Series:
+        """What the autopilot asked for. A surface goes from -1 at one limit through 0 at its trim to 1 at the other."""
         if self.sign == 0:
             return share_of_range(pulses, *((self.high, self.low) if self.reversed else (self.low, self.high)))
         offset = pulses.values.astype(np.float64) - self.trim
         offset /= np.where(offset > 0, max(self.high - self.trim, 1), max(self.trim - self.low, 1))
         return Series(pulses.t, offset * (-self.sign if self.reversed else self.sign), pulses.source)
 
+    def share(self, pulses: Series) -> Series:
+        """Where a surface stands. Its zero is the middle of the range: a trim may be saved anew after any flight."""
+        return (self if self.role == "throttle" else replace(self, trim=(self.low + self.high) / 2)).demand(pulses)
+
 
 def rigging(outputs: Mapping[int, Series], history: Parameters, launch: float, layout: str | None) -> Rigging:
-    """The settings at launch hold throughout: a trim saved in flight changes what is demanded, not the linkage."""
+    """The settings at launch hold throughout."""
     parameters = history.at(launch)
     settings = _settings(parameters, outputs)
     groups: dict[str, list[Series]] = defaultdict(list)
@@ -66,10 +74,7 @@ def rigging(outputs: Mapping[int, Series], history: Parameters, launch: float, l
         groups[setting.role].append(setting.share(outputs[channel]))
     first = {setting.role: channel for channel, setting in sorted(settings.items(), reverse=True)}
     surfaces = undo_old_mixers(
-        {
-            role: mean_of(members, np.max if role in ("flap", LIFT_MOTOR) else np.mean)
-            for role, members in groups.items()
-        },
+        {role: mean_of(members, np.max if role == LIFT_MOTOR else np.mean) for role, members in groups.items()},
         {role: outputs[channel] for role, channel in first.items()},
         lambda role, pulses: settings[first[role]].share(pulses),
         parameters,
@@ -80,9 +85,12 @@ def rigging(outputs: Mapping[int, Series], history: Parameters, launch: float, l
     demands = unmix(surfaces)
     if found == "elevon" and "rudder" in demands and not _moves_alone(demands["rudder"], demands["aileron"], launch):
         del demands["rudder"]
-    left_out = [*_other_configurations(surfaces), *_crow(settings, outputs), *_rerigged(settings, history, launch)]
+    left_out, notices = [*_hovering(surfaces, parameters), *_rerigged(settings, history, launch)], _lopsided(settings)
+    for share, reason in _devices(settings, outputs, surfaces):
+        spans, remarks = deployed(share, launch, reason)
+        left_out, notices = left_out + spans, notices + remarks
     functions = {channel: setting.role for channel, setting in settings.items()}
-    return Rigging(outputs, demands, functions, found, tuple(left_out), tuple(_lopsided(settings)))
+    return Rigging(outputs, demands, functions, found, tuple(left_out), tuple(notices))
 
 
 def _settings(parameters: Mapping[str, float], outputs: Mapping[int, Series]) -> dict[int, _Output]:
@@ -109,6 +117,8 @@ def _role(function: int, parameters: Mapping[str, float]) -> tuple[str, int]:
     if function in _RANGED:
         # With reverse thrust, the throttle swings about its trim.
         return _RANGED[function], int(_RANGED[function] == "throttle" and parameters.get("THR_MIN", 0) < 0)
+    if function in _TILTS and parameters.get("Q_TILT_MASK"):
+        return _TILT, 0
     if function in _MOTORS:
         tilting = int(parameters.get("Q_TILT_MASK", 0)) | int(parameters.get("Q_TAILSIT_MOTMX", 0))
         return "tilting motor" if tilting >> _MOTORS.index(function) & 1 else LIFT_MOTOR, 0
@@ -141,25 +151,47 @@ def _moves_alone(rudder: Series, aileron: Series, launch: float) -> bool:
     return bool(np.std(yaw - roll * (yaw @ roll) / (roll @ roll + 1e-12)) > 0.005 + 0.2 * np.std(yaw))
 
 
-def _other_configurations(surfaces: Mapping[str, Series]) -> list[Exclusion]:
-    found = flaps_out(surfaces["flap"]) if "flap" in surfaces else []
-    if "left_aileron" in surfaces and "right_aileron" in surfaces:
-        found += flaps_out(blend(surfaces["left_aileron"], surfaces["right_aileron"], 1))
+def _devices(
+    settings: Mapping[int, _Output], outputs: Mapping[int, Series], surfaces: Mapping[str, Series]
+) -> list[tuple[Series, str]]:
+    """How far each flap, brake and landing gear is out, with the words for that."""
+    reasons = {"flap": FLAPS, _GEAR: GEAR}
+    found = [(s.demand(outputs[channel]), reasons[s.role]) for channel, s in settings.items() if s.role in reasons]
+    if OLD_FLAPERONS in surfaces:
+        found.append((surfaces[OLD_FLAPERONS], FLAPS))
+    elif "left_aileron" in surfaces and "right_aileron" in surfaces:
+        left, right = (
+            mean_of([s.demand(outputs[channel]) for channel, s in settings.items() if s.role == f"{side}_aileron"])
+            for side in ("left", "right")
+        )
+        found.append((blend(left, right, 1), FLAPS))
+    return found + [(crow, FLAPS) for crow in _crow(settings, outputs)]
+
+
+def _hovering(surfaces: Mapping[str, Series], parameters: Mapping[str, float]) -> list[Exclusion]:
+    found = []
     if motors := surfaces.get(LIFT_MOTOR):
         found += exclusions(motors.t, motors.values > 0.02, HOVERING)
+    if tilt := surfaces.get(_TILT):
+        # A servo that vectors the thrust can pass the horizontal, and a bicopter's is forward at its lower end.
+        back, down = (parameters.get(f"Q_TILT_{name}_ANGLE", 0.0) for name in ("YAW", "FIX"))
+        forward = {_VECTORED: 1 - down / max(90 + back + down, 90), _BICOPTER: 0.0}.get(
+            parameters.get("Q_TILT_TYPE", 0), 1.0
+        )
+        found += exclusions(tilt.t, np.abs(tilt.values - forward) > _TILTED, HOVERING)
     return found
 
 
-def _crow(settings: Mapping[int, _Output], outputs: Mapping[int, Series]) -> list[Exclusion]:
+def _crow(settings: Mapping[int, _Output], outputs: Mapping[int, Series]) -> list[Series]:
     """Differential spoilers that open on both wings at once are a brake."""
     shares = {
-        s.function: s.share(outputs[channel]) for channel, s in settings.items() if s.function in (16, 17, 86, 87)
+        s.function: s.demand(outputs[channel]) for channel, s in settings.items() if s.function in (16, 17, 86, 87)
     }
     if len(shares) < 4:
         return []
     openings = [blend(shares[inner], shares[outer], -1) for outer, inner in _SPOILERS.values()]
     both = mean_of(openings, np.min)
-    return flaps_out(Series(both.t, np.maximum(both.values, 0), both.source))
+    return [Series(both.t, np.maximum(both.values, 0), both.source)]
 
 
 def _rerigged(settings: Mapping[int, _Output], history: Parameters, launch: float) -> list[Exclusion]:
@@ -177,7 +209,7 @@ def _lopsided(settings: Mapping[int, _Output]) -> list[Notice]:
         and abs(output.high + output.low - 2 * output.trim) > (output.high - output.low) / 5
     ]
     message = (
-        f"The trim of output {', '.join(channels)} is far from the middle of its range, and the same travel is assumed"
-        " to either side. If the surface moves further one way, calibrate it under [controls]."
+        f"The trim of output {', '.join(channels)} is far from the middle of its range, which is taken as zero"
+        " deflection. The constant terms, such as Cm_0, refer to that. For another zero, calibrate it under [controls]."
     )
     return [Notice("uneven-travel", message)] if channels else []

@@ -7,21 +7,25 @@ import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.constants import GRAVITY
+from sysid.common.problems import Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
-from sysid.formats.mavlink import ESC_MESSAGES, VEHICLES, elements
+from sysid.formats.mavlink import BAROMETERS, ESC_MESSAGES, VEHICLES, elements
 from sysid.formats.rows import MessageLog, Rows
+from sysid.sources import health
 from sysid.sources.ardupilot import conventions
 from sysid.sources.ardupilot.outputs import LIFT_MOTOR, rigging
 from sysid.sources.clocks import Timeline
 from sysid.sources.parameters import Parameters
-from sysid.sources.powertrain import Readings, masked, readings, with_powertrain
-from sysid.sources.recording import WINGED, Mounting, Recording, Series
-from sysid.sources.streams import Stream, first_found, launch_time, plausible, sink_corrected, thermometer
+from sysid.sources.powertrain import Readings, readings, with_powertrain
+from sysid.sources.recording import WINGED, Exclusion, Mounting, Recording, Series
+from sysid.sources.redundancy import FIRST, Sensor, in_use
+from sysid.sources.streams import Stream, first_found, launch_time, masked, plausible, sink_corrected, thermometer
 
 _CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT", "RAW_IMU", "SCALED_IMU", "HIGHRES_IMU", "SERVO_OUTPUT_RAW")
-# MAV_AUTOPILOT, and bits of SYS_STATUS and FLIGHT_OPTIONS.
+# MAV_AUTOPILOT, and bits of SYS_STATUS, HEARTBEAT and FLIGHT_OPTIONS.
 _PX4 = 12
 _HAS_PITOT = 1 << 4
+_ARMED = 1 << 7
 _PITCH_SENT_UNTRIMMED = 1 << 8
 _WRAP = 2**32 / 1e6
 # What an unsigned field holds when there is no reading.
@@ -35,8 +39,9 @@ def tlog_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
     signals, corrections = sink_corrected(signals, "as Plane 3.6 to 3.8 sent it")
     launch = launch_time(signals)
     parameters = source.parameters.at(launch)
-    signals |= source.attitude(parameters) | source.imu(parameters) | source.airspeed(parameters)
-    signals |= source.stream("SCALED_PRESSURE").signals(["pressure"], ["press_abs"], 100.0) | source.temperature()
+    airspeed, outages = source.airspeed(parameters, launch)
+    signals |= source.attitude(parameters) | source.imu(parameters) | airspeed
+    signals |= source.pressure(parameters) | source.temperature()
     outputs = source.outputs()
     throttle = source.stream("VFR_HUD").signals(["share"], ["throttle"], 0.01)
     status, heartbeat = source.rows("STATUSTEXT"), source.rows("HEARTBEAT")
@@ -58,12 +63,15 @@ def tlog_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
         demands={"throttle": throttle["share"]} if throttle else {},
         output_period=conventions.output_period(parameters),
         mounting=Mounting(
-            conventions.imu_position(parameters, 0), conventions.board_tilt(parameters), attitude_of_board=True
+            conventions.imu_position(parameters, 0),
+            conventions.board_tilt(parameters),
+            attitude_of_board=True,
+            bridged=not px4 and not {"PTCH_TRIM_DEG", "TRIM_PITCH_CD"} & set(parameters),
         ),
-        exclusions=conventions.hovering(modes),
+        exclusions=(*conventions.hovering(modes), *source.faults(), *health.reported_in(texts)),
         marks=conventions.marks(texts, modes),
         missing=_remedies(bool(outputs)),
-        warnings=(*corrections, *source.timeline.restart_warnings()),
+        warnings=(*corrections, *source.timeline.restart_warnings(), *outages),
     )
     recording = rigging(outputs, source.parameters, launch, layout).added_to(recording)
     escs = source.escs(recording.functions, int(parameters.get("ESC_TLM_MAV_OFS", 0)))
@@ -135,16 +143,38 @@ class _Source:
             lambda: read("SCALED_IMU", GRAVITY / 1000, 1e-3),
         )
 
-    def airspeed(self, parameters: dict[str, float]) -> dict[str, Series]:
-        """VFR_HUD has an estimate if there is no sensor, which must not pass for a measurement."""
+    def airspeed(self, parameters: dict[str, float], launch: float) -> tuple[dict[str, Series], list[Notice]]:
+        """VFR_HUD has an estimate if there is no healthy sensor, which must not pass for a measurement."""
         settings = [parameters[name] for name in ("ARSPD_ENABLE", "ARSPD_TYPE") if name in parameters]
-        sensors = self.rows("SYS_STATUS").numbers("onboard_control_sensors_present").astype(np.int64)
+        status = self.stream("SYS_STATUS")
+        sensors, sound = (
+            status.rows.numbers(f"onboard_control_sensors_{k}").astype(np.int64) for k in ("present", "health")
+        )
         hud = self.stream("VFR_HUD")
         if not all(settings) or (not settings and sensors.any() and not (sensors & _HAS_PITOT).any()):
-            return {}
+            return {}, []
         if np.array_equal(hud.rows.numbers("airspeed"), hud.rows.numbers("groundspeed")):
-            return {}
-        return hud.signals(["eas"], ["airspeed"])
+            return {}, []
+        t, healthy = (status.t, sensors & ~sound & _HAS_PITOT == 0) if len(status) else (hud.t, np.ones(len(hud), bool))
+        return in_use(
+            "pitot", [0], lambda _: Sensor(hud.name, hud.signals(["eas"], ["airspeed"]), t, healthy), FIRST, launch
+        )
+
+    def pressure(self, parameters: dict[str, float]) -> dict[str, Series]:
+        primary = parameters.get("BARO_PRIMARY", parameters.get("GND_PRIMARY", 0))
+        names = sorted(BAROMETERS, key=lambda name: BAROMETERS.index(name) != primary)
+        return next(filter(None, (self.stream(name).signals(["pressure"], ["press_abs"], 100.0) for name in names)), {})
+
+    def faults(self) -> list[Exclusion]:
+        heartbeat, ekf, shaking = map(self.stream, ("HEARTBEAT", "EKF_STATUS_REPORT", "VIBRATION"))
+        levels = [shaking.rows.numbers(f"vibration_{axis}") for axis in "xyz"]
+        receivers = [self.stream(name) for name in ("GPS_RAW_INT", "GPS2_RAW")]
+        return [
+            *health.DISARMED.during(heartbeat.t, heartbeat.rows.numbers("base_mode") < _ARMED),
+            *health.ESTIMATOR.during(ekf.t, ekf.rows.numbers("velocity_variance") > 1),
+            *health.shaken(shaking.t, levels, shaking.rows.numbers("clipping_0")),
+            *health.without_fix(receivers, "fix_type", "satellites_visible"),
+        ]
 
     def temperature(self) -> dict[str, Series]:
         sensors = [("HYGROMETER_SENSOR", rows) for rows in self.rows("HYGROMETER_SENSOR").split("id").values()]

@@ -6,21 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.common.problems import Notice
-from sysid.common.signals import ACCELERATIONS, ANGLES, RATES, VELOCITIES
+from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, VELOCITIES
 from sysid.formats.mavlink import VEHICLES
 from sysid.formats.rows import Rows
 from sysid.formats.ulog import ULog
 from sysid.sources.parameters import Parameters
-from sysid.sources.powertrain import Readings, masked, readings, with_powertrain
-from sysid.sources.px4 import actuators
-from sysid.sources.px4.actuators import topic
+from sysid.sources.powertrain import Readings, readings, with_powertrain
+from sysid.sources.px4 import actuators, faults
+from sysid.sources.px4.actuators import ARMED, instances, topic
 from sysid.sources.recording import HOVERING, Exclusion, Mounting, Recording, Series
+from sysid.sources.redundancy import FIRST, Sensor, choice_of, in_use
 from sysid.sources.streams import (
     Stream,
     euler_angles,
     exclusions,
     first_found,
     launch_time,
+    masked,
     meaningful,
     plausible,
     thermometer,
@@ -32,18 +34,21 @@ WANTED = {
     *("sensor_combined", "vehicle_angular_velocity", "vehicle_acceleration", "vehicle_attitude"),
     *("vehicle_local_position", "vehicle_gps_position", "airspeed", "airspeed_validated", "vehicle_air_data"),
     *("vehicle_status", "battery_status", "esc_status", "rpm", *actuators.WANTED),
-    *_THERMOMETERS,
+    *("vtol_vehicle_status", *_THERMOMETERS, *faults.WANTED),
 }
-_ROTARY_WING = 1
+_ON_THE_WING = 4
 _TAILSITTERS = (19, 20, 23)
 _MOST_ESCS = 12
 
 
 def px4_recording(name: str, log: ULog) -> Recording:
-    signals = _navigation(log) | _attitude(topic(log, "vehicle_attitude")) | _imu(log) | _airspeed(log)
-    signals |= topic(log, "vehicle_air_data").signals(["pressure"], ["baro_pressure_pa"]) | _temperature(log)
+    signals = _navigation(log) | _attitude(topic(log, "vehicle_attitude")) | _imu(log)
+    launch = launch_time(signals)
+    signals, changes = faults.with_one_bias(log, signals, launch)
+    airspeed, outages = _airspeed(log, launch)
+    signals |= topic(log, "vehicle_air_data").signals(["pressure"], ["baro_pressure_pa"]) | airspeed | _temperature(log)
     history = Parameters.of(log.parameters)
-    parameters = history.at(launch_time(signals))
+    parameters = history.at(launch)
     status = topic(log, "vehicle_status")
     vehicle = _vehicle(parameters, status.rows)
     tailsitter = parameters.get("MAV_TYPE") in _TAILSITTERS or bool(
@@ -62,13 +67,13 @@ def px4_recording(name: str, log: ULog) -> Recording:
         firmware=log.firmware,
         parameters=parameters,
         mounting=Mounting(position, tilt, attitude_of_board=True),
-        exclusions=tuple(_hovering(status)) if vehicle == "vtol" else (),
+        exclusions=(*(_hovering(log, status) if vehicle == "vtol" else ()), *faults.faults(log)),
         marks=log.texts,
         missing=_REMEDIES,
-        warnings=tuple(_dropouts(log)),
+        warnings=(*_dropouts(log), *changes, *outages),
     )
-    recording = actuators.rigging(log, parameters, vehicle == "vtol", tailsitter).added_to(recording)
-    return with_powertrain(recording, _batteries(log), _escs(log), _tachometers(log))
+    recording = actuators.rigging(log, parameters, vehicle == "vtol", tailsitter, launch).added_to(recording)
+    return with_powertrain(_without_disconnected(log, recording), _batteries(log), _escs(log), _tachometers(log))
 
 
 def _vector(field: str) -> list[str]:
@@ -120,26 +125,34 @@ def _navigation(log: ULog) -> dict[str, Series]:
     )
 
 
-def _airspeed(log: ULog) -> dict[str, Series]:
-    """The sensor's reading, from the faster topic. The validated one is synthetic while no sensor is selected."""
-    validated = topic(log, "airspeed_validated")
+def _airspeed(log: ULog, launch: float) -> tuple[dict[str, Series], list[Notice]]:
+    """The selected sensor's reading, from the faster topic. The validated one is synthetic while none is selected."""
+    validated, sensors = topic(log, "airspeed_validated"), instances(log, "airspeed")
     selected = validated.rows.numbers(validated.rows.first_of("selected_airspeed_index", "airspeed_source"))
-    validated = validated.where(~(selected < 1) & ~(selected > 3))
-    found = [stream.signals(["eas"], ["indicated_airspeed_m_s"]) for stream in (topic(log, "airspeed"), validated)]
-    return max(found, key=lambda signals: sum(len(series.t) for series in signals.values()))
+    synthetic = (selected < 1) | (selected > 3)
+    # A sensor that is never selected may be sound. One that is given up in flight has failed its checks.
+    given_up = synthetic & np.maximum.accumulate(~synthetic & (validated.t >= launch))
 
+    def sensor(stream: Stream) -> Sensor:
+        health = (validated.t, ~given_up) if len(validated) else (stream.t, np.ones(len(stream), bool))
+        return Sensor(stream.name, stream.signals(["eas"], ["indicated_airspeed_m_s"]), *health)
 
-def _instances(log: ULog, name: str) -> list[Stream]:
-    return [topic(log, name, instance) for instance in sorted(log.topics.get(name, {}))]
+    choice = choice_of(validated.t, np.where(synthetic, np.nan, selected - 1))
+    raw, notices = in_use("pitot", range(len(sensors)), lambda k: sensor(sensors[k]), choice, launch)
+    faster = validated.where(~synthetic).signals(["eas"], ["indicated_airspeed_m_s"])
+    # Only the sensors' own topics can match one to another.
+    if faster and (not raw or (len(choice[0]) == 1 and len(faster["eas"].t) > len(raw["eas"].t))):
+        return faster, notices if raw else in_use("pitot", [0], lambda _: sensor(validated), FIRST, launch)[1]
+    return raw, notices
 
 
 def _temperature(log: ULog) -> dict[str, Series]:
-    sensors = (sensor for name in _THERMOMETERS for sensor in _instances(log, name))
+    sensors = (sensor for name in _THERMOMETERS for sensor in instances(log, name))
     return next(filter(None, (thermometer(sensor, "temperature") for sensor in sensors)), {})
 
 
 def _batteries(log: ULog) -> Iterator[Readings]:
-    for monitor in _instances(log, "battery_status"):
+    for monitor in instances(log, "battery_status"):
         connected = monitor.where(monitor.rows.numbers("connected") != 0)
         # A current of -1 is unknown.
         found = readings(connected, voltage="voltage_v", current="current_a")
@@ -148,7 +161,7 @@ def _batteries(log: ULog) -> Iterator[Readings]:
 
 def _escs(log: ULog) -> Iterator[Readings]:
     """An ESC that is offline keeps its last values, and one that turns the other way has a negative rpm."""
-    for status in _instances(log, "esc_status"):
+    for status in instances(log, "esc_status"):
         flags = status.rows.numbers("esc_online_flags")
         for k in range(_MOST_ESCS):
             esc, speed = status.where(flags // 2**k % 2 != 0), f"esc[{k}].esc_rpm"
@@ -161,9 +174,7 @@ def _escs(log: ULog) -> Iterator[Readings]:
 def _tachometers(log: ULog) -> list[Readings]:
     """The raw rpm goes before the estimate, which a filter delays."""
     fields = ("rpm_raw", "rpm_estimate", "indicated_frequency_rpm")
-    return [
-        readings(sensor, rpm=field) for sensor in _instances(log, "rpm") if (field := sensor.rows.first_of(*fields))
-    ]
+    return [readings(sensor, rpm=field) for sensor in instances(log, "rpm") if (field := sensor.rows.first_of(*fields))]
 
 
 def _vehicle(parameters: dict[str, float], status: Rows) -> str:
@@ -173,10 +184,29 @@ def _vehicle(parameters: dict[str, float], status: Rows) -> str:
     return VEHICLES.get(int(min(kind, 255)), "unknown")
 
 
-def _hovering(status: Stream) -> list[Exclusion]:
-    flags = ("vehicle_type", "is_rotary_wing", "in_transition_mode")
-    active = np.any([status.rows.numbers(flag) == _ROTARY_WING for flag in flags], axis=0)
+def _hovering(log: ULog, status: Stream) -> list[Exclusion]:
+    state = topic(log, "vtol_vehicle_status")
+    if "vehicle_vtol_state" in state.rows:
+        return exclusions(state.t, state.rows.numbers("vehicle_vtol_state") != _ON_THE_WING, HOVERING)
+    kind, changing = status.rows.numbers("vehicle_type"), status.rows.numbers("in_transition_mode") == 1
+    # For some months of 2025 rotary wing was 0 and fixed wing 1. Otherwise they are 1 and 2, and 0 only at boot.
+    renumbered = not (kind == 2).any() and ((kind == 0) & ~(status.rows.numbers("arming_state") < ARMED)).any()
+    active = changing | (kind == (0 if renumbered else 1)) | (status.rows.numbers("is_rotary_wing") == 1)
     return exclusions(status.t, active, HOVERING)
+
+
+def _without_disconnected(log: ULog, recording: Recording) -> Recording:
+    """A disarmed autopilot goes on working out demands, but they move nothing."""
+    t, idle = actuators.disconnected(log, dict(recording.outputs))
+    if not len(t) or not idle.all():
+        return replace(recording, exclusions=(*recording.exclusions, *exclusions(t, idle, "the autopilot disarmed")))
+    cause = (
+        "the autopilot was disarmed throughout and drove no servo, so its demands are not what the surfaces did. Arm it"
+        " and connect the servos to it, or take the controls from another log with --merge."
+    )
+    warnings = tuple(notice for notice in recording.warnings if notice.code != "unmixed-controls")
+    missing = {**recording.missing, **dict.fromkeys(CONTROLS, cause)}
+    return replace(recording, demands={}, outputs={}, missing=missing, warnings=warnings)
 
 
 def _dropouts(log: ULog) -> list[Notice]:

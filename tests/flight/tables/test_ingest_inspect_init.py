@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from sysid.aircraft.aircraft import load_aircraft
 from sysid.common.problems import InputError
-from sysid.flight.inspection import inspect_log
 from sysid.flight.loading import load_flight
 from sysid.flight.storage.storing import as_recording
 from sysid.flight.template.aircraft_file import draft_aircraft
 from sysid.flight.template.imu_rotation import estimate_mounting, euler_angles_deg
+from sysid.identify.data.inspection import inspect_log
 from sysid.physics.rotations import rotation_matrix
 from sysid.sources.recording import Series
 

@@ -1,4 +1,4 @@
-"""What a log holds, and whether it can be fitted."""
+"""What a log holds, and whether it can be fitted, by the very checks that a fit makes."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -10,15 +10,18 @@ from sysid.aircraft.aircraft import Aircraft
 from sysid.common.arrays import stretches
 from sysid.common.files import PathLike
 from sysid.common.problems import InputError, Notice
-from sysid.common.signals import AUXILIARY, LATERAL_SIGNALS, SURFACES
+from sysid.common.signals import AUXILIARY, SURFACES
 from sysid.flight.flight import Flight, Origin
-from sysid.flight.loading import read_log
+from sysid.flight.loading import read_leniently
 from sysid.flight.maneuvers.finding import Maneuver, find_maneuvers
 from sysid.flight.obstacles import obstacles
-from sysid.flight.sync.synchronising import synchronise
+from sysid.identify.data.preparation import prepare
+from sysid.identify.data.window_choice import moving_surfaces, windows_to_fit
 from sysid.sources.recording import Recording
 
 _SHORTEST_GAP = 0.1
+# Stands in where there is no aircraft file. No flight is too slow for it.
+_LIGHT = Aircraft(mass=0.5, span=2, area=1)
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,9 @@ def inspect_log(log: PathLike, aircraft: Aircraft | None = None) -> Inspection:
     """
     recording, flight = read_leniently(log, aircraft)
     causes = obstacles(recording, flight, aircraft)
+    warnings = flight.warnings if flight else recording.warnings
+    if flight and not causes:
+        causes, warnings = _refusal(flight, aircraft)
     maneuvers = find_maneuvers(flight) if flight else []
     damage = recording.log.damage
     own_origins = {name: Origin(series.source, series.rate) for name, series in recording.signals.items()}
@@ -118,20 +124,18 @@ def inspect_log(log: PathLike, aircraft: Aircraft | None = None) -> Inspection:
         maneuvers=tuple(maneuvers),
         obstacles=tuple(causes),
         advice=tuple(_advice(recording, flight, maneuvers)) if flight and not causes else (),
-        warnings=flight.warnings if flight else recording.warnings,
+        warnings=warnings,
     )
 
 
-def read_leniently(log: PathLike, aircraft: Aircraft | None) -> tuple[Recording, Flight | None]:
-    """A log's recording, and its flight unless it has too few signals for one."""
-    recording, flight = read_log(log, aircraft)
+def _refusal(flight: Flight, aircraft: Aircraft | None) -> tuple[list[str], tuple[Notice, ...]]:
+    """What `fit` with no options would say of the flight: the causes of its refusal, and its warnings so far."""
     try:
-        return recording, flight or synchronise(recording, aircraft)
-    except InputError:
-        # Too long a log is past a limit, and is refused as everywhere else.
-        if any(len(series.t) > 1 and np.ptp(series.t) > 1 for series in recording.flight_signals):
-            raise
-        return recording, None
+        log = prepare(flight, aircraft or _LIGHT, lateral=True, thrust_known=bool(aircraft and aircraft.propulsion))
+        windows_to_fit([log], moving_surfaces([log], SURFACES), ())
+    except InputError as error:
+        return list(error.causes), flight.warnings
+    return [], log.flight.warnings
 
 
 def _flights(flight: Flight) -> tuple[Airborne, ...]:
@@ -159,8 +163,6 @@ def _gaps(flight: Flight) -> tuple[Gap, ...]:
 
 def _advice(recording: Recording, flight: Flight, maneuvers: list[Maneuver]) -> list[str]:
     advice = []
-    if lacking := [name for name in LATERAL_SIGNALS if name not in flight]:
-        advice.append(f"It lacks {', '.join(lacking)}, so only the pitch axis can be fitted. Use --axes longitudinal.")
     tested = {maneuver.surface for maneuver in maneuvers if maneuver.shape != "other"}
     moving = [s for s in SURFACES if s in flight and np.ptp(np.nan_to_num(flight[s][flight.usable])) > 0]
     if untested := [surface for surface in moving if surface not in tested]:
@@ -173,6 +175,8 @@ def _advice(recording: Recording, flight: Flight, maneuvers: list[Maneuver]) -> 
         ("throttle", "It has neither throttle nor thrust, so drag cannot be told from thrust."),
     ):
         if name not in flight and not (name == "throttle" and "thrust" in flight):
-            remedy = recording.missing.get("airspeed" if name == "pitot" else name, "")
+            # A sensor that was read and then set aside has its own warning.
+            ignored = name == "pitot" and {"eas", "pitot"} & set(recording.signals)
+            remedy = "" if ignored else recording.missing.get("airspeed" if name == "pitot" else name, "")
             advice.append(f"{consequence} {remedy[:1].upper()}{remedy[1:]}".strip())
     return advice
