@@ -74,7 +74,9 @@ def unanswered_rudder(signals: Mapping[str, Array], flying: Mask, dt: float) -> 
     """For a flying wing, whose rudder output keeps its factory function when nothing is plugged into it."""
     if not flying.any() or effects([signals["aileron"], signals["rudder"]], signals, flying, dt)[1, 2]:
         return []
-    message = "The wing does not answer its rudder output, so that is ignored. If it has a rudder, calibrate it"
+    message = (
+        "No answer to the rudder output shows in this flight, so it is ignored. If the wing has a rudder, calibrate it"
+    )
     return [Notice("rudder-ignored", f"{message} under [controls] in the aircraft file.")]
 
 

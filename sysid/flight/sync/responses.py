@@ -5,54 +5,80 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sysid.aircraft.aircraft import ServoAngle
+from sysid.aircraft.properties import layout_of
 from sysid.common.arrays import Array, Mask
 from sysid.common.signals import RATES
 from sysid.common.smoothing import rate_of_change, smoothed
 from sysid.sources.mixing import surface_of
 
-# s: a smoothing that hides the servo's lag, the time that is worth one independent sample, and the most that is used.
-_SMOOTHING, _CORRELATED, _ENOUGH = 0.15, 0.5, 1200.0
-# A surface that acts has an effect of this many standard errors, and makes this share of the angular acceleration.
-_SIGNIFICANCE, _LEAST_SHARE = 4.0, 0.15
+# s: the smoothings between which the fast modes lie, the time that is worth one independent sample, and the most used.
+_BAND, _CORRELATED, _ENOUGH = (0.05, 0.5), 0.25, 600.0
+# s from a command to its surface.
+_LAGS = (0.0, 0.05, 0.1, 0.15)
+# A surface that acts has an effect of this many standard errors, and explains this share of what is otherwise left.
+_SIGNIFICANCE, _LEAST_SHARE = 4.0, 0.1
 # Of the strongest servo's effect about an axis. A weaker one is a coupling, such as the roll that a rudder gives.
-_MAIN_EFFECT = 0.5
+_MAIN_EFFECT = 0.4
+# What else gives a moment about each axis. ay and az stand for the flow angles.
+_STATES = {"p": ("p", "r", "ay"), "q": ("q", "az"), "r": ("p", "r", "ay")}
 
 
 def effects(outputs: Sequence[Array], signals: Mapping[str, Array], flying: Mask, dt: float) -> Array:
-    """For each output a row of its roll, pitch and yaw acceleration per unit; 0 where none is evident.
+    """For each output a row of its roll, pitch and yaw acceleration per unit; 0 where none is evident."""
+    found, rows = np.zeros((len(outputs), 3)), np.flatnonzero(flying)[: round(_ENOUGH / dt)]
+    if len(rows) * dt < 16 * _CORRELATED or not all(name in signals for name in (*RATES, "ay", "az")):
+        return found
 
-    Each angular acceleration is regressed on the outputs and the rates, and on ay and az in place of the flow angles.
-    """
-    nothing, rows = np.zeros((len(outputs), 3)), np.flatnonzero(flying)[: round(_ENOUGH / dt)]
-    if len(rows) * dt < 8 * _CORRELATED or not all(name in signals for name in (*RATES, "ay", "az")):
-        return nothing
-    columns = [*(signals[name] for name in (*RATES, "ay", "az")), *outputs]
-    table = smoothed(np.column_stack([column[rows[0] : rows[-1] + 1] for column in columns]), max(_SMOOTHING / dt, 1))
-    table, turning = table[rows - rows[0]], rate_of_change(table[:, :3], dt)[rows - rows[0]]
-    known = np.isfinite(table).all(axis=1) & np.isfinite(turning).all(axis=1)
-    if known.sum() * dt < 8 * _CORRELATED:
-        return nothing
-    x, y = (part[known] - part[known].mean(axis=0) for part in (table, turning))
-    size = np.maximum(x.std(axis=0), 1e-9)
-    x /= size
+    def band(values: Array) -> Array:
+        quick, slow = (smoothed(values[rows[0] : rows[-1] + 1], max(width / dt, 1)) for width in _BAND)
+        return np.where(flying[rows[0] : rows[-1] + 1], quick - slow, np.nan)
+
+    states, inputs = (
+        {name: band(signals[name]) for name in (*RATES, "ay", "az")},
+        np.column_stack([*map(band, outputs)]),
+    )
+    for axis, rate in enumerate(RATES):
+        turning, others = rate_of_change(states[rate], dt), np.column_stack([states[name] for name in _STATES[rate]])
+        fits = [_regressed(turning, others, np.roll(inputs, round(lag / dt), axis=0), dt) for lag in _LAGS]
+        found[:, axis] = min(fits, key=lambda fit: fit[0])[1]
+    return found
+
+
+def _regressed(y: Array, others: Array, inputs: Array, dt: float) -> tuple[float, Array]:
+    """The variance that is left, and the slopes on the inputs that are evident."""
+    x, count = np.column_stack([inputs, others]), inputs.shape[1]
+    known = np.isfinite(x).all(axis=1) & np.isfinite(y)
+    if known.sum() * dt < 16 * _CORRELATED:
+        return np.inf, np.zeros(count)
+    size = np.maximum(x[known].std(axis=0), 1e-6)
+    x, y = x[known] / size, y[known]
     # Servos that always move together share their effect.
-    inverse = np.linalg.pinv(x.T @ x, rcond=1e-4)
+    inverse = np.linalg.pinv(x.T @ x, rcond=1e-3)
     slopes = inverse @ x.T @ y
-    errors = np.sqrt(_CORRELATED / dt * np.outer(np.diag(inverse), (y - x @ slopes).var(axis=0)))
-    clear = (np.abs(slopes) > _SIGNIFICANCE * errors) & (np.abs(slopes) > _LEAST_SHARE * y.std(axis=0))
-    return np.asarray((slopes * clear / size[:, None])[-len(outputs) :])
+    left = float(np.var(y - x @ slopes))
+    least = max(_SIGNIFICANCE**2 * _CORRELATED / dt, _LEAST_SHARE * len(y)) * left * np.diag(inverse)
+    return left, (slopes * (slopes**2 > least) / size)[:count]
 
 
 def recognised(torques: Mapping[int, Array]) -> dict[str, ServoAngle]:
-    """The surface that each servo moves, from its `effects`. Of two that do one job, the first serves."""
+    """The surface that each servo moves, from its `effects`. Nothing, unless both roll and pitch are accounted for.
+
+    Of two servos that do one job, the stronger serves.
+    """
     table = np.array(list(torques.values()))
     main = (table != 0) & (np.abs(table) >= _MAIN_EFFECT * np.abs(table).max(axis=0))
     # Every aileron yaws too.
     yaw = np.abs(table[:, 2]) * ~main[:, 0]
     main[:, 2] = yaw >= _MAIN_EFFECT * yaw.max()
     table *= main
-    for axis, pair in ((0, "elevon"), (2, "vtail")):
-        if not {f"left_{pair}", f"right_{pair}"} <= {surface_of(*torque)[0] for torque in table}:
-            table[table[:, 1] != 0, axis] = 0
-    surfaces = [(number, *surface_of(*torque)) for number, torque in zip(torques, table, strict=True)]
-    return {name: ServoAngle(id=number, gain=sign) for number, name, sign in reversed(surfaces) if name}
+    if not {"left_vtail", "right_vtail"} <= {surface_of(*torque)[0] for torque in table}:
+        table[table[:, 1] != 0, 2] = 0
+    ranked = sorted(zip(np.linalg.norm(table, axis=1), torques, (surface_of(*torque) for torque in table), strict=True))
+    servos = {name: ServoAngle(id=number, gain=sign) for _, number, (name, sign) in ranked if name}
+    elevons = {"left_elevon", "right_elevon"} & set(servos)
+    if len(elevons) == 2:
+        # Beside elevons, what seems to pitch or roll alone is a motor.
+        return {name: servo for name, servo in servos.items() if name in (*elevons, "rudder")}
+    if "left_vtail" in servos:
+        servos = {name: servo for name, servo in servos.items() if name not in ("elevator", "rudder")}
+    return servos if not elevons and "aileron" in servos and layout_of(servos) else {}

@@ -1,10 +1,10 @@
-"""A heading that is coarse or noisy, mended from the gyros. Only the wind needs it, and only its slow part."""
+"""A heading that is coarse or noisy, or that jumps, mended from the gyros. Only the wind needs it."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from sysid.common.arrays import Mask
+from sysid.common.arrays import Array, Mask, stretches
 from sysid.common.problems import Notice
 from sysid.common.signals import FLOW, NAVIGATION
 from sysid.common.smoothing import smoothed
@@ -14,25 +14,50 @@ from sysid.identify.data.sensor_faults import GROSS_MISMATCH, sensor_faults
 
 # s: over this time the gyros drift less than a compass errs.
 _COMPASS_TIME = 5.0
+# A reset turns the heading by this many rad in this many s. More jumps are noise, and so is any in a steep climb.
+_JUMP, _JUMP_TIME, _MOST_JUMPS, _STEEP = 0.15, 0.4, 4, 1.0
+_CLEARLY_BETTER = 0.9
 
 
 def with_sound_heading(flight: Flight, found: Consistency, flying: Mask) -> tuple[Flight, Consistency]:
     """The flight and its consistency; as they are, unless the heading alone is what misses the gyros."""
-    if "psi" not in flight or "r" not in flight or found.rate_mismatch < GROSS_MISMATCH:
+    if "psi" not in flight or "r" not in flight:
+        return flight, found
+    phi, theta, q, r = flight.stack("phi", "theta", "q", "r").T
+    turned = np.cumsum(np.nan_to_num((q * np.sin(phi) + r * np.cos(phi)) / np.cos(theta))) * flight.dt
+    flight, found = _without_resets(flight, found, flying, turned)
+    if found.rate_mismatch < GROSS_MISMATCH:
         return flight, found
     blind = replace(flight, signals={name: v for name, v in flight.signals.items() if name not in NAVIGATION})
     without = check_consistency(blind, flying)
     if sensor_faults(blind, without):
         return flight, found
     cause = f"The heading is coarse or noisy: its changes miss the gyros by {100 * found.rate_mismatch:.0f} %."
-    phi, theta, q, r = flight.stack("phi", "theta", "q", "r").T
-    turned = np.cumsum(np.nan_to_num((q * np.sin(phi) + r * np.cos(phi)) / np.cos(theta))) * flight.dt
     psi = turned + smoothed(flight["psi"] - turned, _COMPASS_TIME / flight.dt)
     mended = _noted(replace(flight, signals={**flight.signals, "psi": psi}), f"{cause} Only its slow part is used.")
     if not sensor_faults(mended, again := check_consistency(mended, flying)):
         return mended, again
     if all(name in flight for name in FLOW):
         return _noted(blind, f"{cause} It is ignored, and the ground velocity with it."), without
+    return flight, found
+
+
+def _without_resets(flight: Flight, found: Consistency, flying: Mask, turned: Array) -> tuple[Flight, Consistency]:
+    """At a jump that the gyros did not feel, the heading was wrong on one side. The accelerometers tell on which."""
+    width = max(round(_JUMP_TIME / flight.dt), 1)
+    error = np.where(flight.airborne & (np.abs(flight["theta"]) < _STEEP), flight["psi"] - turned, np.nan)
+    jumps = stretches(np.abs(error[width:] - error[:-width]) > _JUMP)
+    if len(jumps) > _MOST_JUMPS or not all(name in flight for name in NAVIGATION):
+        return flight, found
+    for jump in jumps:
+        first, last = jump.start, jump.stop - 1 + width
+        step = np.nan_to_num(error[np.clip(np.arange(len(error)), first, last)] - error[first])
+        for side, psi in (("before", flight["psi"] - step + step[-1]), ("after", flight["psi"] - step)):
+            trial = replace(flight, signals={**flight.signals, "psi": psi})
+            if (again := check_consistency(trial, flying)).force_mismatch < _CLEARLY_BETTER * found.force_mismatch:
+                message = f"The heading jumps by {np.degrees(step[-1]):+.0f} degrees at {flight.t[last]:.0f} s."
+                flight, found = _noted(trial, f"{message} It was wrong {side} that, and is corrected."), again
+                break
     return flight, found
 
 
