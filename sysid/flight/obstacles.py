@@ -9,11 +9,11 @@ from sysid.aircraft.properties import calibrations
 from sysid.common.signals import ACCELERATIONS, ANGLES, FLOW, LATERAL_SIGNALS, NAVIGATION, RATES, VELOCITIES
 from sysid.common.wording import quoted
 from sysid.flight.flight import Flight
-from sysid.flight.sync.airborne import is_moving
 from sysid.sources.recording import Recording
 
 _MOTION = (*ACCELERATIONS, *RATES, "phi", "theta", "elevator", "aileron")
 _LATERAL = (*LATERAL_SIGNALS, "psi", "ve", "beta")
+_TAXIING = 4.0  # m/s
 _GROUPS = {
     "accelerations": ACCELERATIONS,
     "body rates": RATES,
@@ -79,7 +79,7 @@ def _flight_obstacles(flight: Flight) -> list[str]:
 
 
 def _moves(flight: Flight) -> bool:
-    return bool(is_moving(flight.signals, len(flight.t)).any())
+    return "vn" in flight and bool((np.hypot(flight["vn"], flight.stack("ve")[:, 0]) > _TAXIING).any())
 
 
 def _absent_channels(recording: Recording, aircraft: Aircraft | None) -> list[str]:

@@ -83,6 +83,8 @@ def in_use(
 
 
 def _healthy_choice(sensors: Mapping[int, Sensor], choice: Choice) -> Choice:
+    if len(sensors) == 1:
+        return np.zeros(1), np.array(list(sensors), float)
     edges = [sensor.t[1:][np.diff(sensor.healthy)] for sensor in sensors.values()]
     start = min(sensor.t[0] for sensor in sensors.values())
     times = np.unique(np.concatenate([[start], choice[0], *edges]))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
-from sysid.common.arrays import Array
+from sysid.common.arrays import Array, stretches
 from sysid.common.problems import Notice
 from sysid.common.signals import ANGLES, FLOW, NAVIGATION, VELOCITIES, WINDS
 from sysid.common.smoothing import block_means, gaussian_sum, smoothed
@@ -28,6 +28,7 @@ _SCALE_CHANGE = 0.005
 _STEADY, _CROSSWIND, _PITOT_NOISE = 60.0, 3.0, 0.25
 _TURN = 3.0
 _BLOCKED = 0.2
+_NEAR_THE_GROUND = 30.0
 _PIECE = 50_000
 
 
@@ -164,6 +165,10 @@ def _sound_pitot(flight: Flight, unaided_speed: Array, unaided: _Calibration) ->
 
 def _blockage(flight: Flight, sound: Array) -> list[Notice]:
     blocked = flight.airborne & np.isfinite(flight["pitot"]) & np.isnan(sound)
+    for rows in stretches(blocked):
+        # Near the ground the wind is another, and that is no fault of the pitot.
+        at_an_end = not flight.airborne[max(rows.start - 1, 0) : rows.stop + 1].all()
+        blocked[rows] = not (at_an_end and (rows.stop - rows.start) * flight.dt < _NEAR_THE_GROUND)
     if not blocked.any():
         return []
     message = f"The pitot disagrees with the ground velocity {when(flight.t, blocked)}, and is left out then."

@@ -32,15 +32,16 @@ _WRONG_SCALE, _STEADY = 0.15, 0.3
 def mend_pitot(signals: dict[str, Array], source: str, airborne: Mask, dt: float) -> list[Notice]:
     """Correct or remove `pitot`, and `airspeed` with it."""
     pitot = signals["pitot"]
-    flown = pitot[airborne & np.isfinite(pitot)]
-    if len(flown) * dt < _BLOCK:
+    some = np.flatnonzero(airborne & np.isfinite(pitot))
+    if len(some) * dt < _BLOCK:
         return []
-    notices = []
+    some, notices = some[:: 1 + len(some) // 1000], []
+    flown = pitot[some]
     if np.median(flown) < -_NOISE:
         pitot, flown, notices = -pitot, -flown, [swapped_tubes(source)]
     if set(VELOCITIES) <= set(signals):
         speed = np.hypot(signals["vn"], signals["ve"])
-        moving = speed[airborne & np.isfinite(speed)]
+        moving = speed[some][np.isfinite(speed[some])]
         if len(moving) and (most := np.percentile(flown, 95)) < _DEAD * (usual := np.median(moving)):
             del signals["pitot"], signals["airspeed"]
             message = f"The pitot ({source}) reads {most:.1f} m/s at most, at {usual:.0f} m/s over the ground."

@@ -10,11 +10,11 @@ from sysid.common.arrays import Array, Mask
 from sysid.common.constants import GRAVITY
 from sysid.common.problems import Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, VELOCITIES
-from sysid.common.smoothing import rate_of_change, smoothed
+from sysid.common.smoothing import block_means, rate_of_change, smoothed
 from sysid.physics.rotations import rotation_matrix, to_body
 
-# s: the flight that is looked at, the least that will do, and the smoothing.
-_FIRST, _LEAST, _SMOOTHING = 120.0, 20.0, 0.2
+# s: the flight that is looked at, the least that will do, the step, and the smoothing.
+_FIRST, _LEAST, _STEP, _SMOOTHING = 120.0, 20.0, 0.1, 0.2
 # rad. Less may be an accelerometer's bias, and more is no trim.
 _TRIMS = (np.radians(1.0), np.radians(12.0))
 # s. Less is the jitter of the link. The bridge is asked for its packets at 5 Hz or more.
@@ -31,7 +31,9 @@ def mend_bridged_state(signals: dict[str, Array], airborne: Mask, dt: float) -> 
     forces, angles, velocity = (
         np.column_stack([signals[name][rows] for name in names]) for names in (ACCELERATIONS, ANGLES, VELOCITIES)
     )
-    trim, lag = _trim_and_lag(np.where(airborne[rows, None], forces, np.nan), angles, velocity, dt)
+    size = max(round(_STEP / dt), 1)
+    states = np.where(airborne[rows, None], forces, np.nan), angles, rate_of_change(velocity, dt) - [0, 0, GRAVITY]
+    trim, lag = _trim_and_lag(size * dt, *(block_means(values, size) for values in states))
     notices = []
     if _TRIMS[0] < abs(trim) < _TRIMS[1]:
         signals["theta"] = signals["theta"] + trim
@@ -49,22 +51,24 @@ def mend_bridged_state(signals: dict[str, Array], airborne: Mask, dt: float) -> 
     return notices
 
 
-def _trim_and_lag(forces: Array, angles: Array, velocity: Array, dt: float) -> tuple[float, float]:
+def _trim_and_lag(dt: float, forces: Array, angles: Array, acceleration: Array) -> tuple[float, float]:
     """By Gauss-Newton, so that the specific force which the state implies is the measured one."""
     width, found = max(_SMOOTHING / dt, 1.0), np.zeros(2)
-    acceleration, measured = rate_of_change(velocity, dt) - [0, 0, GRAVITY], smoothed(forces, width)
-
-    def misfit(trim: float, lag: float) -> Array:
-        moved = np.column_stack([_earlier(column, lag / dt) for column in acceleration.T])
-        return smoothed(to_body(rotation_matrix(angles + np.array([0, trim, 0])), moved), width) - measured
-
+    measured = smoothed(forces, width)
     for _ in range(3):
-        miss = misfit(*found)
-        slopes = np.stack([(misfit(*(found + step)) - miss) / step.sum() for step in np.diag([0.01, dt])], axis=-1)
+        attitude = rotation_matrix(angles + np.array([0, found[0], 0]))
+        moved = np.column_stack([_earlier(column, found[1] / dt) for column in acceleration.T])
+        implied = to_body(attitude, moved)
+        pitch_axis = np.column_stack([np.zeros(len(angles)), np.cos(angles[:, 0]), -np.sin(angles[:, 0])])
+        slopes = np.stack([np.cross(implied, pitch_axis), to_body(attitude, np.gradient(moved, dt, axis=0))], axis=-1)
+        miss, slopes = smoothed(implied, width) - measured, smoothed(slopes.reshape(-1, 6), width).reshape(-1, 3, 2)
         known = np.isfinite(miss).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
         if known.sum() * dt < _LEAST:
             return 0.0, 0.0
-        found = np.clip(found - np.linalg.lstsq(slopes[known].reshape(-1, 2), miss[known].ravel())[0], -1, 1)
+        step = np.linalg.lstsq(slopes[known].reshape(-1, 2), miss[known].ravel())[0]
+        found = np.clip(found - step, -1, 1)
+        if np.abs(step).max() < _LAGS[0] / 2:
+            break
     explained = np.linalg.norm(miss[known].std(axis=0)) < _MOST_MISFIT * np.linalg.norm(measured[known].std(axis=0))
     return (float(found[0]), float(found[1])) if explained else (0.0, 0.0)
 

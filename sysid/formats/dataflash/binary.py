@@ -102,7 +102,8 @@ class _Scan:
         raise too_many_layouts(self._content)
 
     def _keep(self, offsets: Indices, kinds: Bytes) -> None:
-        counts = np.bincount(kinds)
+        counts, order = np.bincount(kinds), np.argsort(kinds, kind="stable")
+        ends = np.cumsum(counts)
         for kind in np.flatnonzero(counts).tolist():
             if kind not in self._definitions:
                 self._definitions[kind] = _definition(self._content, int(self._defined_at[kind]))
@@ -110,7 +111,7 @@ class _Scan:
             self.counts[definition.name] += int(counts[kind])
             if self._wanted is None or definition.name in self._wanted:
                 self.found[definition.name].append(
-                    (definition, compact(offsets[np.flatnonzero(kinds == kind)], self._content.data))
+                    (definition, compact(offsets[order[ends[kind] - counts[kind] : ends[kind]]], self._content.data))
                 )
 
 

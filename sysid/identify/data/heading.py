@@ -10,7 +10,7 @@ from sysid.common.signals import FLOW, NAVIGATION
 from sysid.common.smoothing import smoothed
 from sysid.flight.flight import Flight
 from sysid.identify.data.consistency import Consistency, check_consistency
-from sysid.identify.data.sensor_faults import GROSS_MISMATCH, sensor_faults
+from sysid.identify.data.sensor_faults import GROSS_MISMATCH, sensor_faults, too_slow
 
 # s: over this time the gyros drift less than a compass errs.
 _COMPASS_TIME = 5.0
@@ -26,7 +26,7 @@ def with_sound_heading(flight: Flight, found: Consistency, flying: Mask) -> tupl
     phi, theta, q, r = flight.stack("phi", "theta", "q", "r").T
     turned = np.cumsum(np.nan_to_num((q * np.sin(phi) + r * np.cos(phi)) / np.cos(theta))) * flight.dt
     flight, found = _without_resets(flight, found, flying, turned)
-    if found.rate_mismatch < GROSS_MISMATCH:
+    if found.rate_mismatch < GROSS_MISMATCH or too_slow(flight, found):
         return flight, found
     blind = replace(flight, signals={name: v for name, v in flight.signals.items() if name not in NAVIGATION})
     without = check_consistency(blind, flying)

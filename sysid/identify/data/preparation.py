@@ -20,7 +20,7 @@ from sysid.flight.flight import DEFAULT_RATE, Flight
 from sysid.flight.obstacles import reasons_left_out
 from sysid.identify.data.consistency import Consistency, check_consistency, made_consistent
 from sysid.identify.data.heading import with_sound_heading
-from sysid.identify.data.sensor_faults import sensor_faults
+from sysid.identify.data.sensor_faults import sensor_faults, too_slow
 from sysid.physics.actuators import lagged, positions
 from sysid.physics.integration import observe
 from sysid.physics.plant import Plant, body_of
@@ -174,7 +174,7 @@ def _checked(flight: Flight, lateral: bool) -> tuple[Flight, Consistency]:
     in_pitch = check_consistency(flight, flying, lateral=False)
     # An IMU that is turned about its y axis gives the right pitch rate.
     upright = np.nanmedian(flight["az"][flying]) < -0.7 * GRAVITY * in_pitch.force_ratio
-    if sensor_faults(flight, in_pitch) or not upright:
+    if too_slow(flight, consistency) or sensor_faults(flight, in_pitch) or not upright:
         raise InputError.about(flight.name, *faults)
     if lateral:
         raise InputError.about(flight.name, *faults, "The pitch axis is sound, and --axes longitudinal can fit it.")

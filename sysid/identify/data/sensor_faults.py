@@ -21,10 +21,9 @@ def sensor_faults(flight: Flight, found: Consistency) -> list[str]:
             f"The accelerometers read {found.force_ratio:.3g} g in flight, so ax, ay and az are not specific force in "
             f"m/s2. {remedy if table else 'Calibrate them, and check that the IMU reports gravity.'}"
         )
-    slowest = min((flight.origins[name].rate for name in ("q", "theta") if name in flight.origins), default=np.inf)
-    if slowest < _SLOW and found.mapped_mismatch > GROSS_MISMATCH:
+    if too_slow(flight, found):
         faults.append(
-            f"The log is too slow to follow the motion: the gyros or the attitude come at {slowest:.2g} Hz. "
+            f"The log is too slow to follow the motion: the gyros or the attitude come at {_slowest(flight):.2g} Hz. "
             + ("Record them faster." if table else "Use the onboard log; 'sysid inspect' names the settings.")
         )
     elif found.rate_mismatch > GROSS_MISMATCH and found.rate_rms > 0.01:
@@ -42,6 +41,14 @@ def sensor_faults(flight: Flight, found: Consistency) -> list[str]:
             remedy = f"Degrees are taken for radians: write '{surface} (deg)'." if table else "Check its calibration."
             faults.append(f"The {surface} passes 90 degrees. {remedy}")
     return faults
+
+
+def too_slow(flight: Flight, found: Consistency) -> bool:
+    return _slowest(flight) < _SLOW and found.mapped_mismatch > GROSS_MISMATCH
+
+
+def _slowest(flight: Flight) -> float:
+    return min((flight.origins[name].rate for name in ("q", "theta") if name in flight.origins), default=np.inf)
 
 
 def _gyro_fault(found: Consistency, table: bool) -> str:

@@ -51,7 +51,7 @@ def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recor
     recording = Recording(
         name=name,
         log=log.without_records(),
-        duration=source.duration(),
+        duration=source.duration,
         signals=signals,
         vehicle=vehicle,
         firmware=firmware,
@@ -74,7 +74,8 @@ class _Source(Onboard):
         """The message of the filter in use, and its primary core."""
         chosen = _FILTERS.get(self.parameters.at(np.inf).get("AHRS_EKF_TYPE", 3), "XKF1")
         order = (chosen, *(name for name in _FILTERS.values() if name != chosen))
-        name = next((name for name in order if (np.abs(self.log[name].numbers("VN")) > 0).any()), order[0])
+        samples = {name: self.log[name].where(slice(None, None, 1 + len(self.log[name]) // 1000)) for name in order}
+        name = next((name for name in order if (np.abs(samples[name].numbers("VN")) > 0).any()), order[0])
         return name, self.choice(self.log[name[:3] + "4"], "PI")
 
     def velocity(self, ekf: str, core: Choice) -> dict[str, Series]:

@@ -14,6 +14,8 @@ from sysid.sources.streams import Stream
 WANTED = ("EV", "STAT")
 # An event, and a bit of the timeout status.
 _YAW_RESET, _VELOCITY_TIMEOUT = 62, 2
+# Hz. No fault that matters is briefer.
+_RATE = 4.0
 
 
 def faults(source: Onboard, ekf: str, core: Choice, imu: Choice) -> list[Exclusion]:
@@ -42,7 +44,9 @@ def faults(source: Onboard, ekf: str, core: Choice, imu: Choice) -> list[Exclusi
 
 def _while_in_use(source: Onboard, name: str, choice: Choice) -> Iterator[tuple[Stream, Mask]]:
     instances = source.instances(name)
-    for k, instance in instances.items():
+    for k, (label, rows) in instances.items():
         if k in choice[1] or len(instances) == 1:
-            stream = source.stream(*instance)
+            stream = source.stream(
+                label, rows.where(slice(None, None, max(int(len(rows) / (source.duration + 1) / _RATE), 1)))
+            )
             yield stream, held(*choice, stream.t) == k

@@ -41,7 +41,9 @@ class Onboard:
     def __init__(self, log: MessageLog) -> None:
         self.log = log
         self._pace = max((log[name] for name in ("ATT", "IMU", "GPS", "RCOU")), key=_stamped)
-        self.timeline = Timeline.of(_stamps(self._pace), self._pace.offsets)
+        stamps = _stamps(self._pace)
+        self.timeline = Timeline.of(stamps, self._pace.offsets)
+        self.duration = self.timeline.duration(stamps, self._pace.offsets)
         rows = log["PARM"]
         columns = self.times(rows).tolist(), rows.texts("Name"), rows.numbers("Value").tolist()
         self.parameters = Parameters.of(zip(*columns, strict=True))
@@ -76,9 +78,6 @@ class Onboard:
         """`in_use` for the instances of a message."""
         instances = self.instances(name)
         return in_use(kind, instances, lambda k: read(self.stream(*instances[k])), choice, launch)
-
-    def duration(self) -> float:
-        return self.timeline.duration(_stamps(self._pace), self._pace.offsets)
 
 
 def flagged(stream: Stream, signals: dict[str, Series]) -> Sensor:
