@@ -48,6 +48,7 @@ _LAYOUTS = {
     352: "IndicatedSpeed: f64 value",
     353: "TrueSpeed: f64 value",
     511: "AutopilotMode: u8 autonomy; text mode",
+    520: "ArmingState: u8 state",
     906: "ApmStatus: u8 severity; text text",
 }
 

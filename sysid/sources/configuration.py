@@ -12,8 +12,8 @@ FLAPS, GEAR = "flaps or brakes out", "the landing gear down"
 
 # Share of the travel within which a position counts as the same.
 _SAME = 0.1
-# A position is one of cruise, and not of take-off or landing, if it is held for this share of the flight or this long.
-_HELD_SHARE, _HELD_SECONDS = 0.2, 60.0
+# A position is one of cruise, not of take-off or landing, if it is held for this share of the flight or these s.
+_HELD_SHARE, _HELD_SECONDS = 0.2, {FLAPS: 60.0, GEAR: 10.0}
 # Seconds that a retract takes to follow its command.
 _TRAVEL_TIME = {GEAR: 5.0}
 
@@ -29,13 +29,14 @@ def deployed(share: Series, launch: float, reason: str = FLAPS) -> tuple[list[Ex
     if not len(t):
         return [], []
     flown = values[t >= launch] if t[-1] >= launch else values
-    _, first, counts = np.unique(np.round(flown / _SAME), return_index=True, return_counts=True)
-    long = counts >= min(_HELD_SHARE * len(flown), _HELD_SECONDS * share.rate)
-    steps = np.round(flown[first[long]] / _SAME)
-    positions = [values[0], *(np.median(flown[np.round(flown / _SAME) == step]) for step in steps)]
+    steps, counts = np.unique(np.round(flown / _SAME), return_counts=True)
+    long = counts >= min(_HELD_SHARE * len(flown), _HELD_SECONDS[reason] * share.rate)
+    positions = [values[0], *(np.median(flown[np.round(flown / _SAME) == step]) for step in steps[long])]
     clean = float(min(positions, key=abs))
     clean = clean if abs(clean) > _SAME + 1e-6 else 0.0
-    spans = exclusions(t, np.abs(values - clean) > _SAME + 1e-6, reason)
+    spans = exclusions(
+        t, np.abs(values - clean) > _SAME + 1e-6, f"{share.source} away from its rest" if clean else reason
+    )
     message = (
         f"{share.source} rests at {100 * clean:.0f} % of its travel, which is taken as the clean configuration. If that"
         f" means {reason}, use this flight only with others flown so: the drag would pass for ice."

@@ -29,7 +29,7 @@ _TEXTS = ("LogBookEntry", "ApmStatus")
 WANTED = {
     *(*_STATES, *_PULSES, *_TEXTS, "Acceleration", "AngularVelocity", "IndicatedSpeed", "Pressure", "Throttle"),
     *("Voltage", "Current", "Rpm", "Temperature", "EntityInfo", "EntityList", "Announce", "LoggingControl"),
-    *(*_SERVOS, "SetThrusterActuation", "GpsFix"),
+    *(*_SERVOS, "SetThrusterActuation", "GpsFix", "ArmingState"),
 }
 # Many entities send a Temperature, most of them that of a circuit board.
 _IN_THE_AIR = re.compile(r"\b(air|airspeed|oat|outside|ambient|weather|pitot|humidity|hygro\w*)\b", re.IGNORECASE)
@@ -38,7 +38,7 @@ _VEHICLES = {2: "submarine", 3: "boat", 4: "plane", 5: "rover"}
 _LONGEST_GAP = 6 * 3600.0
 # s. A state that repeats for longer stands still, and is not merely held.
 _LONGEST_HOLD = 1.0
-_VALID_POSITION = 4
+_VALID_POSITION, _DISARMED = 4, 1
 
 
 def dune_recording(name: str, logs: Sequence[LsfLog], choices: Dune) -> Recording:
@@ -74,7 +74,7 @@ def dune_recording(name: str, logs: Sequence[LsfLog], choices: Dune) -> Recordin
         autopilot_rates=tuple(autopilot_rates.values()),
         dune={key: label for key, label in read.items() if label},
         other_imus=tuple(label for label, _ in source.entities(["Acceleration"]).most_common() if label != imu),
-        exclusions=(*source.without_fix(), *health.reported_in(marks)),
+        exclusions=(*source.faults(), *health.reported_in(marks)),
         marks=marks,
         missing=_remedies(source.entities(_PULSES), driver, outputs, servos),
         warnings=tuple(source.warnings),
@@ -220,9 +220,10 @@ class _Source:
         counts = [sum(len(series.t) for series in angles.values()) for angles in found]
         return next((angles for angles, count in zip(found, counts, strict=True) if count >= 0.6 * max(counts)), {})
 
-    def without_fix(self) -> list[Exclusion]:
-        gps = self._stream(*self._select(["GpsFix"], self.busiest(["GpsFix"])))
-        return health.GPS.during(gps.t, gps.rows.numbers("validity") // _VALID_POSITION % 2 == 0)
+    def faults(self) -> list[Exclusion]:
+        gps, arming = (self._stream(*self._select([name], self.busiest([name]))) for name in ("GpsFix", "ArmingState"))
+        lost = health.GPS.during(gps.t, gps.rows.numbers("validity") // _VALID_POSITION % 2 == 0)
+        return lost + health.DISARMED.during(arming.t, arming.rows.numbers("state") == _DISARMED)
 
     def output_period(self, label: str | None) -> float:
         """The servos' frame: a command takes effect once in each."""

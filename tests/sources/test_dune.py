@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 import pytest
-from log_builders import DUNE_PLANE, UNIX, assert_is_the_flight, codes, lsf, packet, truth
+from log_builders import DUNE_PLANE, PLANE, TRAVEL, UNIX, assert_is_the_flight, codes, lsf, packet, truth
 
 from sysid.aircraft.aircraft import Dune, Imu
 from sysid.common.problems import InputError
@@ -174,3 +174,22 @@ def test_a_rotation_is_not_applied_to_an_imu_picked_by_default(load, packets):
     turned = DUNE_PLANE.model_copy(update={"imu": Imu(rotation_deg=(0, 90, 0))})
     with pytest.raises(InputError, match=r"several IMUs \('Autopilot', '44'\)"):
         load(packets + second, turned)
+
+
+@pytest.mark.parametrize("message", [281, 302, 303])
+def test_servo_angles_are_named_in_the_aircraft_file(load, message):
+    s = truth(t := np.arange(10, 14, 0.04))
+    angles = [-TRAVEL * s["elevator"], 2 * TRAVEL * s["aileron"]]
+    servos = [packet(message, UNIX + time, "Bf", n, angles[n][k], entity=2) for k, time in enumerate(t) for n in (0, 1)]
+    named = Dune(servos={"elevator": {"id": 0, "gain": -1}, "aileron": {"id": 1, "gain": 0.5}})
+    flight = load(lsf(end=14, channels=0) + servos, PLANE.model_copy(update={"dune": named}))
+    assert_is_the_flight(flight, UNIX, controls=("elevator", "aileron"))
+    with pytest.raises(InputError, match=r"angles of the servos 0, 1.*\[dune\] servos"):
+        load(lsf(end=14, channels=0) + servos, PLANE)
+
+
+def test_a_velocity_that_is_held_between_position_packets_counts_once(save):
+    states = [(k / 25, 0.01 * k, 18 + k // 5) for k in range(100)]
+    log = [packet(350, UNIX + t, "dd" + "f" * 18, *[0] * 6, phi, *[0] * 5, vn, *[0] * 7) for t, phi, vn in states]
+    signals = read_recording(save(log)).signals
+    assert (signals["phi"].rate, signals["vn"].rate) == pytest.approx((25, 5), rel=1e-3)

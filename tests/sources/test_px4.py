@@ -145,3 +145,48 @@ def test_a_simulated_flight_is_fitted_from_its_ulog(save):
     errors = [found.derivatives[name].value / frame.clean.derivatives[name].value - 1 for name in names]
     assert np.median(np.abs(errors)) < 0.1
     assert np.max(np.abs(errors)) < 0.3
+
+
+@pytest.mark.parametrize("kinds", [(12, 12), (5, 6)])
+def test_a_surface_is_known_by_its_torques_and_its_trim_is_its_zero(load, kinds):
+    topics = px4_topics(t := np.arange(10, 14, 0.02))
+    s, parameters = truth(t), {"MAV_TYPE": 1, "CA_SV_CS0_TRIM": 0.2}
+    # The right servo is reversed by its torques, and both make up for some adverse yaw.
+    for k, torque in enumerate([(-0.5, 0.5, 0.05), (-0.5, -0.5, 0.05)]):
+        own = {"TYPE": kinds[k], **dict(zip(("TRQ_R", "TRQ_P", "TRQ_Y"), torque, strict=True))}
+        parameters |= {f"CA_SV_CS{k}_{name}": value for name, value in own.items()}
+    servos = np.column_stack([0.2 - s["aileron"] - s["elevator"], s["elevator"] - s["aileron"]])
+    flight = load(ulog(topics | {("actuator_servos", 0): (t, {"control": servos})}, parameters))
+    assert_is_the_flight(flight)
+    assert flight.layout == "elevon"
+
+
+@pytest.mark.parametrize(("kind", "old"), [(21, True), (19, True), (19, False)])
+def test_a_tiltrotors_and_a_tailsitters_demands_are_found(save, kind, old):
+    s = truth(t := np.arange(10, 12, 0.02))
+    roll, pitch, yaw, throttle, zero = s["aileron"], -s["elevator"], -s["rudder"], s["throttle"], 0 * t
+    fields = {
+        ("actuator_controls_0", 0): {"control": [zero, zero, zero, throttle]},
+        ("actuator_controls_1", 0): {"control": [roll, pitch, yaw, zero, (t > 10.5) * (kind == 21)]},
+    }
+    if not old:
+        fields = {
+            ("vehicle_torque_setpoint", 1): {"xyz": [yaw, pitch, -roll]},
+            ("vehicle_thrust_setpoint", 0): {"xyz": [zero, zero, -throttle]},
+        }
+    topics = {key: (t, {name: np.column_stack(v) for name, v in field.items()}) for key, field in fields.items()}
+    recording = read_recording(save(ulog(topics, {"MAV_TYPE": kind})))
+    for name in CONTROLS:
+        assert recording.demands[name].values == pytest.approx(s[name], abs=1e-6)
+    assert recording.exclusions == ()
+
+
+@pytest.mark.parametrize(
+    ("topic", "field", "hover", "wing"),
+    [("vehicle_status", "vehicle_type", 0, 1), ("vtol_vehicle_status", "vehicle_vtol_state", 3, 4)],
+)
+def test_hover_is_known_however_a_release_numbers_it(load, topic, field, hover, wing):
+    t = np.arange(10, 16, 0.02)
+    status = {(topic, 0): (t, {field: np.where(t < 12, hover, wing)})}
+    flight = load(ulog(px4_topics(t) | status, PX4_PARAMETERS | {"MAV_TYPE": 22}))
+    assert flight.t[flight.usable][[0, -1]] == pytest.approx([13, 16], abs=0.05)

@@ -52,12 +52,15 @@ def _without_resets(flight: Flight, found: Consistency, flying: Mask, turned: Ar
     for jump in jumps:
         first, last = jump.start, jump.stop - 1 + width
         step = np.nan_to_num(error[np.clip(np.arange(len(error)), first, last)] - error[first])
-        for side, psi in (("before", flight["psi"] - step + step[-1]), ("after", flight["psi"] - step)):
-            trial = replace(flight, signals={**flight.signals, "psi": psi})
-            if (again := check_consistency(trial, flying)).force_mismatch < _CLEARLY_BETTER * found.force_mismatch:
-                message = f"The heading jumps by {np.degrees(step[-1]):+.0f} degrees at {flight.t[last]:.0f} s."
-                flight, found = _noted(trial, f"{message} It was wrong {side} that, and is corrected."), again
-                break
+        trials = {
+            side: replace(flight, signals={**flight.signals, "psi": flight["psi"] - step + shift})
+            for side, shift in (("before", step[-1]), ("after", 0.0))
+        }
+        checks = {side: check_consistency(trial, flying) for side, trial in trials.items()}
+        side = min(checks, key=lambda side: checks[side].force_mismatch)
+        if checks[side].force_mismatch < _CLEARLY_BETTER * found.force_mismatch:
+            message = f"The heading jumps by {np.degrees(step[-1]):+.0f} degrees at {flight.t[last]:.0f} s."
+            flight, found = _noted(trials[side], f"{message} It was wrong {side} that, and is corrected."), checks[side]
     return flight, found
 
 

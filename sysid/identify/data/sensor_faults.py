@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from sysid.common.signals import SURFACES
+from sysid.common.signals import RATES, SURFACES
+from sysid.common.wording import listed
 from sysid.flight.flight import Flight
 from sysid.flight.obstacles import from_table
 from sysid.identify.data.consistency import Consistency
 
 GROSS_MISMATCH, _EXPLAINED = 0.4, 0.5
 _SLOW = 8.0
+_SAME_AXIS = 0.25
 
 
 def sensor_faults(flight: Flight, found: Consistency) -> list[str]:
@@ -73,6 +75,13 @@ def _gyro_fault(found: Consistency, table: bool) -> str:
             f"The gyros read {1 / scale:.3g} times the attitude's rates: degrees are taken for radians in {which}, or "
             "the time is not in seconds. Give the units in the header, as in 'p (deg/s)', or in [columns]."
         )
+    turned, sound = found.gyro_map[:, clear] / scale, np.linalg.norm(found.gyro_map - np.eye(3), axis=0) < _SAME_AXIS
+    # No rotation leaves the axes that it shows as they are, or bends them.
+    if sound[clear].all() or np.abs(turned.T @ turned - np.eye(clear.sum())).max() > 2 * _SAME_AXIS:
+        remedy = (
+            "Check that phi, theta and psi belong to p, q and r." if table else "Check the IMU and its calibration."
+        )
+        return f"The gyro for {listed(np.array(RATES)[~sound]) or 'one axis'} disagrees with the attitude. {remedy}"
     nearest = np.argmax(np.abs(found.gyro_map), axis=0)
     axes = [
         f"its {'xyz'[i]} axis lies along the body's "
