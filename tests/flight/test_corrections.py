@@ -150,7 +150,7 @@ def test_a_bad_roll_gyro_costs_only_the_lateral_axis():
     with pytest.raises(InputError, match="--axes longitudinal"):
         prepare(flight, PLANE, True, False)
     assert codes(prepare(flight, PLANE, False, False).flight) == ["lateral-fault"]
-    with pytest.raises(InputError, match="gyro for .*q"):
+    with pytest.raises(InputError, match=r"gyro for .*q"):
         prepare(replace(flight, signals={**flight.signals, "q": np.sin(2 * T)}), PLANE, False, False)
 
 

@@ -76,8 +76,10 @@ def _gyro_fault(found: Consistency, table: bool) -> str:
             "the time is not in seconds. Give the units in the header, as in 'p (deg/s)', or in [columns]."
         )
     turned, sound = found.gyro_map[:, clear] / scale, np.linalg.norm(found.gyro_map - np.eye(3), axis=0) < _SAME_AXIS
-    # No rotation leaves the axes that it shows as they are, or bends them.
-    if sound[clear].all() or np.abs(turned.T @ turned - np.eye(clear.sum())).max() > 2 * _SAME_AXIS:
+    unrelated = np.linalg.norm(found.gyro_map, axis=0) + 2 * found.gyro_map_error < scale / 2
+    sound = ~unrelated if unrelated.any() else sound
+    # No rotation loses an axis, leaves all as they are, or bends them.
+    if unrelated.any() or sound[clear].all() or np.abs(turned.T @ turned - np.eye(clear.sum())).max() > 2 * _SAME_AXIS:
         remedy = (
             "Check that phi, theta and psi belong to p, q and r." if table else "Check the IMU and its calibration."
         )
