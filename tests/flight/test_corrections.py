@@ -103,6 +103,13 @@ def test_a_wings_rudder_output_counts_only_if_the_wing_answers(power):
     assert ("rudder" in flight, codes(flight)) == ((True, []) if power else (False, ["rudder-ignored"]))
 
 
+def test_a_yaw_damper_that_drives_nothing_is_no_rudder():
+    commands, motion = steered(-10)
+    commands["rudder"] = np.roll(motion["r"], 2)
+    flight = flight_of(motion, demands={name: Series(T, c, name) for name, c in commands.items()}, layout="elevon")
+    assert codes(flight) == ["rudder-ignored"]
+
+
 def test_the_flight_shows_what_numbered_servos_drive():
     c, motion = steered(-10)
     angles = [np.sin(T), c["aileron"] - c["elevator"], c["elevator"] + c["aileron"], -c["rudder"]]

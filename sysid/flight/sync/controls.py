@@ -11,7 +11,7 @@ from sysid.common.problems import Notice
 from sysid.common.signals import CONTROLS
 from sysid.flight.flight import Steps
 from sysid.flight.sync.resampling import longest_bridge, steady_pieces
-from sysid.flight.sync.responses import effects, recognised
+from sysid.flight.sync.responses import effects, only_follows, recognised
 from sysid.sources.mixing import unmix
 from sysid.sources.recording import Recording, Series
 from sysid.sources.streams import scaled, share_of_range
@@ -72,7 +72,12 @@ def from_servo_angles(
 
 def unanswered_rudder(signals: Mapping[str, Array], flying: Mask, dt: float) -> list[Notice]:
     """For a flying wing, whose rudder output keeps its factory function when nothing is plugged into it."""
-    if not flying.any() or effects([signals["aileron"], signals["rudder"]], signals, flying, dt)[1, 2]:
+    aileron, rudder = signals["aileron"], signals["rudder"]
+    if not flying.any():
+        return []
+    if effects([aileron, rudder], signals, flying, dt)[1, 2] and not only_follows(
+        rudder, [aileron, signals["r"]], flying, dt
+    ):
         return []
     message = (
         "No answer to the rudder output shows in this flight, so it is ignored. If the wing has a rudder, calibrate it"

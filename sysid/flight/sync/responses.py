@@ -1,6 +1,7 @@
 """What an output drives, from how the aircraft answers it. A log may not say, or say it of one that is unplugged."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -25,14 +26,11 @@ _STATES = {"p": ("p", "r", "ay"), "q": ("q", "az"), "r": ("p", "r", "ay")}
 
 def effects(outputs: Sequence[Array], signals: Mapping[str, Array], flying: Mask, dt: float) -> Array:
     """For each output a row of its roll, pitch and yaw acceleration per unit; 0 where none is evident."""
-    found, rows = np.zeros((len(outputs), 3)), np.flatnonzero(flying)[: round(_ENOUGH / dt)]
-    if len(rows) * dt < 16 * _CORRELATED or not all(name in signals for name in (*RATES, "ay", "az")):
+    found = np.zeros((len(outputs), 3))
+    if flying.sum() * dt < 16 * _CORRELATED or not all(name in signals for name in (*RATES, "ay", "az")):
         return found
 
-    def band(values: Array) -> Array:
-        quick, slow = (smoothed(values[rows[0] : rows[-1] + 1], max(width / dt, 1)) for width in _BAND)
-        return np.where(flying[rows[0] : rows[-1] + 1], quick - slow, np.nan)
-
+    band = partial(_band, flying=flying, dt=dt)
     states, inputs = (
         {name: band(signals[name]) for name in (*RATES, "ay", "az")},
         np.column_stack([*map(band, outputs)]),
@@ -42,6 +40,23 @@ def effects(outputs: Sequence[Array], signals: Mapping[str, Array], flying: Mask
         fits = [_regressed(turning, others, np.roll(inputs, round(lag / dt), axis=0), dt) for lag in _LAGS]
         found[:, axis] = min(fits, key=lambda fit: fit[0])[1]
     return found
+
+
+def only_follows(output: Array, causes: Sequence[Array], flying: Mask, dt: float) -> bool:
+    """Whether the recent past of these signals explains an output. A controller's output mimics an effect."""
+    y, *columns = (_band(values, flying, dt) for values in (output, *causes))
+    x = np.column_stack([np.roll(column, round(lag / dt)) for column in columns for lag in (*_LAGS, _BAND[1])])
+    known = np.isfinite(x).all(axis=1) & np.isfinite(y)
+    x, y = x[known], y[known]
+    return bool(np.sum((y - x @ np.linalg.lstsq(x, y)[0]) ** 2) <= _LEAST_SHARE / 2 * np.sum(y**2))
+
+
+def _band(values: Array, flying: Mask, dt: float) -> Array:
+    """The part at the frequencies of the fast modes, over the first of the flight."""
+    flown = np.flatnonzero(flying)[: round(_ENOUGH / dt)]
+    rows = slice(flown[0], flown[-1] + 1)
+    quick, slow = (smoothed(values[rows], max(width / dt, 1)) for width in _BAND)
+    return np.where(flying[rows], quick - slow, np.nan)
 
 
 def _regressed(y: Array, others: Array, inputs: Array, dt: float) -> tuple[float, Array]:
