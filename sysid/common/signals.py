@@ -12,7 +12,7 @@ PAIRED_SURFACES = tuple(f"{side}_{pair}" for pair in ("elevon", "vtail", "ailero
 FLOW = ("airspeed", "alpha", "beta")
 WINDS = ("wind_n", "wind_e", "wind_d")
 # A flight is whole without these, so their faults and gaps cost it nothing else.
-AUXILIARY = ("voltage", "current", "rpm", "mass")
+AUXILIARY = ("voltage", "current", "rpm", "mass", "temperature")
 
 # What a fit of each axis needs, besides either `NAVIGATION` or `FLOW`.
 LONGITUDINAL_SIGNALS = ("ax", "az", "q", "theta", "elevator")
@@ -39,4 +39,5 @@ UNITS = {
     "current": "A",
     "rpm": "rpm",
     "mass": "kg",
+    "temperature": "degC",
 }

@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
-from sysid.common.arrays import Array
+from sysid.common.arrays import Array, stretches
+from sysid.common.problems import Notice
 from sysid.common.signals import ANGLES, FLOW, NAVIGATION, VELOCITIES, WINDS
 from sysid.common.smoothing import block_means, gaussian_sum, smoothed
 from sysid.flight.flight import Flight, Origin
 from sysid.physics.rotations import body_velocity, flow_of, rotation_matrix, to_body, to_earth
+from sysid.sources.health import when
 
 AIR_DATA = (*FLOW, *WINDS)
 
@@ -26,6 +28,7 @@ _SCALE_CHANGE = 0.005
 _STEADY, _CROSSWIND, _PITOT_NOISE = 60.0, 3.0, 0.25
 _TURN = 3.0
 _BLOCKED = 0.2
+_NEAR_THE_GROUND = 30.0
 _PIECE = 50_000
 
 
@@ -91,7 +94,9 @@ def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | N
         del speed, angles, sensed
         air = _from_wind(flight, attitude, ground, wind, calibration, pitot, scale)
     if pitot is not None:
-        flight = replace(flight, signals={**flight.signals, "pitot": pitot})
+        flight = replace(
+            flight, signals={**flight.signals, "pitot": pitot}, warnings=(*flight.warnings, *_blockage(flight, pitot))
+        )
     return AirData(with_signals(flight, air), scale, calibration.error, calibration.assumed_share)
 
 
@@ -156,6 +161,18 @@ def _sound_pitot(flight: Flight, unaided_speed: Array, unaided: _Calibration) ->
         return flight["pitot"]
     blocked = np.abs(ratio / np.median(plausible) - 1) > _BLOCKED
     return np.where(gaussian_sum(blocked.astype(float), 5 / flight.dt) > 0.1, np.nan, flight["pitot"])
+
+
+def _blockage(flight: Flight, sound: Array) -> list[Notice]:
+    blocked = flight.airborne & np.isfinite(flight["pitot"]) & np.isnan(sound)
+    for rows in stretches(blocked):
+        # Near the ground the wind is another, and that is no fault of the pitot.
+        at_an_end = not flight.airborne[max(rows.start - 1, 0) : rows.stop + 1].all()
+        blocked[rows] = not (at_an_end and (rows.stop - rows.start) * flight.dt < _NEAR_THE_GROUND)
+    if not blocked.any():
+        return []
+    message = f"The pitot disagrees with the ground velocity {when(flight.t, blocked)}, and is left out then."
+    return [Notice("pitot-blocked", f"{message} Check the probe and its tubes for water, ice and leaks.")]
 
 
 def _calibrate(flight: Flight, ground: Array, sensed: Array, doubt: float) -> _Calibration:

@@ -14,7 +14,7 @@ from sysid.common.files import PathLike
 from sysid.common.problems import Notice
 from sysid.common.signals import SURFACES
 from sysid.common.wording import Listing, listed
-from sysid.flight.inspection import read_leniently
+from sysid.flight.loading import read_leniently
 from sysid.flight.template.imu_rotation import MountingEstimate, estimate_mounting
 from sysid.formats.table.reading import LogLike
 from sysid.physics.rotations import rotation_matrix
