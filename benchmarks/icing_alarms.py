@@ -31,6 +31,7 @@ ICE_FREE, UNLOGGED = (600.0, 900.0, 1200.0, 2100.0, 2400.0, 3600.0), 1
 # The ice begins, is whole, and has had its time to be found.
 ONSET, GROWN, END = 160.0, 250.0, 280.0
 ADDED_DRAG = (0.15, 0.25, 0.35, 0.5, 0.8)
+SLOW, SLOWLY = "50 % more drag, grown over 15 minutes", 900.0
 FLAGS = ("iced", "propeller_ice", "asymmetric", "pitot_fault", "misfit")
 KNOWING = ("fitted model", "no model")
 
@@ -94,6 +95,8 @@ def iced_flights(frame: Airframe, rng: np.random.Generator) -> Iterator[tuple[st
         flight = on_some_day(frame, rng, iced=with_added_drag(frame, share), icing=ramp, duration=END)
         yield f"{100 * share:.0f} % more drag", "iced", ONSET, flight
     yield "the same, no battery logged", "iced", ONSET, without_battery(flight)
+    slow = {"icing": Icing.ramp(ONSET, ONSET + SLOWLY), "duration": ONSET + SLOWLY + END - GROWN}
+    yield SLOW, "iced", ONSET, on_some_day(frame, rng, iced=with_added_drag(frame, 0.5), **slow)
     yield "iced propeller", "propeller_ice", ONSET, on_some_day(frame, rng, propeller_icing=ramp, duration=END)
     sheds = {"icing": ramp, "left_icing": ramp.shed(GROWN + 15), "duration": END}
     yield "one wing sheds", "asymmetric", GROWN + 15, on_some_day(frame, rng, iced=with_added_drag(frame, 0.8), **sheds)
@@ -139,7 +142,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     row("the same, no battery logged, %", f"limit {UNLOGGED}", np.median)
     print(f"\n| found, % of {len(figures[KNOWING[0], 'limit 0'])} flights {header}")
     found = (f"{100 * share:.0f} % more drag" for share in ADDED_DRAG)
-    for name in (*found, "the same, no battery logged", "iced propeller", "one wing sheds"):
+    for name in (*found, "the same, no battery logged", SLOW, "iced propeller", "one wing sheds"):
         row(name, name, lambda hits: 100 * np.mean(hits))
     row("flights of all these with the propeller and the airframe confused", "taken for the other")
 

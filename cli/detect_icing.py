@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sysid.common.backups import remove_report
 from sysid.common.files import protect_inputs
 
 from . import fleet, terminal
@@ -21,6 +22,8 @@ from .common import (
 )
 
 if TYPE_CHECKING:
+    from sysid.aircraft.aircraft import Aircraft
+    from sysid.aircraft.model import Model
     from sysid.fleet.running import Workers
 
 _SUFFIX = ".icing.csv"
@@ -78,12 +81,13 @@ def command(
 
     found = [log for path in logs for log in find_logs(path)]
     options["aircraft"] = open_aircraft(aircraft_file)
-    if clean_file is None and Path("clean.json").exists():
+    clean = open_model(clean_file) if clean_file else _model_here(options["aircraft"])
+    if clean and not clean_file:
         clean_file = Path("clean.json")
         if iced_file is None and Path("iced.json").exists():
             iced_file = Path("iced.json")
-    if clean_file:
-        options["clean"] = open_model(clean_file)
+    if clean:
+        options["clean"] = clean
     elif iced_file:
         raise click.UsageError("--iced needs the clean model: give it with --clean, or make it with 'sysid fit'.")
     else:
@@ -99,13 +103,26 @@ def command(
     _detect_one(found[0], file, as_json, no_report, options)
 
 
+def _model_here(aircraft: "Aircraft | None") -> "Model | None":
+    """`clean.json` was not named, so it may be left from another aircraft."""
+    from sysid.aircraft.properties import other_aircraft
+
+    model = open_model(file) if (file := Path("clean.json")).exists() else None
+    if model and aircraft and (unlike := other_aircraft(model.aircraft, aircraft)):
+        terminal.note(f"{file} is of another aircraft ({unlike}), so it is not used")
+        return None
+    return model
+
+
 def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options: dict[str, Any]) -> None:
+    from sysid.icing.alarm import event_listing
     from sysid.icing.detection import detect_icing
-    from sysid.summaries.icing import event_listing, icing_verdict
+    from sysid.summaries.icing import icing_verdict
 
     with terminal.progress(f"Looking for ice in {log.name}"):
         result = detect_icing(log, **options)
     terminal.read(log)
+    terminal.remove_reports(report_beside(output), quietly=not no_report)
     result.save(output)
     summary = result.to_dict()
     if as_json:
@@ -143,6 +160,7 @@ def _detect_quietly(log: Path, output: Path, no_report: bool, **options: Any) ->
 
     protect_inputs(output, [log])
     result = detect_icing(log, **options)
+    remove_report(report_beside(output))
     result.save(output)
     if not no_report:
         save_report(result, report_beside(output))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.aircraft import Aircraft, load_aircraft
 from sysid.aircraft.propulsion import ThrustCurve
 from sysid.aircraft.servo import Servo
 from sysid.aircraft.terms import FACTORS, unknown_derivative
@@ -230,6 +230,14 @@ def load_model(path: PathLike) -> Model:
 def as_model(model: ModelLike) -> Model:
     """A model that is given, or named by its file."""
     return model if isinstance(model, Model) else load_model(as_path(model, "a Model or its file"))
+
+
+def as_model_or_aircraft(given: ModelLike | Aircraft) -> Model | Aircraft:
+    """Where either will do, a `.toml` file is an aircraft's."""
+    if isinstance(given, Model | Aircraft):
+        return given
+    path = as_path(given, "a Model, an Aircraft or its file")
+    return load_aircraft(path) if path.suffix.lower() == ".toml" else load_model(path)
 
 
 def _layout(content: Any, indent: str = "") -> str:

@@ -1,17 +1,15 @@
 """From a model, or from an aircraft file alone, to a flight test."""
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sysid.aircraft.aircraft import Aircraft, as_aircraft
+from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.handbook import handbook_model
-from sysid.aircraft.model import Model, ModelLike, as_model, density_of
+from sysid.aircraft.model import Model, ModelLike, as_model, as_model_or_aircraft, density_of
 from sysid.aircraft.properties import is_tailless, lift_at_speed, other_aircraft, travel_of
 from sysid.common.display import Displayed
 from sysid.common.documents import checked
@@ -116,10 +114,9 @@ def design_inputs(
     >>> design.plan.limits.attitude_deg
     30.0
     """
-    if isinstance(model, Aircraft) or (isinstance(model, str | os.PathLike) and Path(model).suffix.lower() == ".toml"):
-        aircraft = as_aircraft(model)
-        model = handbook_model(aircraft, rudder=not is_tailless(aircraft))
-    model, iced = as_model(model), None if iced is None else as_model(iced)
+    if isinstance(model := as_model_or_aircraft(model), Aircraft):
+        model = handbook_model(model, rudder=not is_tailless(model))
+    iced = None if iced is None else as_model(iced)
     if iced and (unlike := other_aircraft(model.aircraft, iced.aircraft)):
         raise InputError(f"The iced model is of another aircraft ({unlike}). Leave it out, or give this aircraft's.")
     given, source = (None, "The plan") if plan is None else plan_from(plan)

@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
+from sysid.common.wording import Listing, figure
 from sysid.icing.misfit import MISFIT, Misfit
 from sysid.icing.results import StepResult
 from sysid.icing.settings import DETECTOR
@@ -51,6 +52,12 @@ class IcingEvent:
     kind: str
     severity: float
     delta_cd: float
+
+
+def event_listing(events: Sequence[IcingEvent], most: int | None = None) -> Listing:
+    rows = [[f"{e.t:.1f}", e.kind, figure(e.severity, 2), figure(e.delta_cd, 4)] for e in events[:most]]
+    title = f"The first {len(rows)} of {len(events)}." if len(rows) < len(events) else ""
+    return Listing(("t, s", "event", "severity", "added CD"), rows, title, numeric=(0, 2, 3))
 
 
 class Alarm:

@@ -8,19 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sysid.aircraft.aircraft import Aircraft
-from sysid.aircraft.model import Model
+from sysid.aircraft.aircraft import Aircraft, AircraftLike, as_aircraft
+from sysid.aircraft.model import Model, ModelLike
 from sysid.common.arrays import Array, stretches
+from sysid.common.display import Displayed
 from sysid.common.files import PathLike, write_text
 from sysid.common.problems import InputError, Notice
+from sysid.common.wording import Listing
 from sysid.filtering.settings import FILTER
 from sysid.filtering.steps import missing_signals, samples_of
 from sysid.flight.flight import Flight
 from sysid.flight.loading import load_flight
-from sysid.icing.alarm import IcingEvent
+from sysid.formats.table.reading import LogLike
+from sysid.icing.alarm import IcingEvent, event_listing
 from sysid.icing.detector import IcingDetector
 from sysid.icing.learning import LEARNING, is_typical
-from sysid.icing.models import flown_as, reference_model
+from sysid.icing.models import as_models, flown_as
 from sysid.icing.notices import coldest, notices
 from sysid.icing.settings import DETECTOR
 from sysid.physics.plant import plant_of
@@ -32,8 +35,8 @@ if TYPE_CHECKING:
 _TIMED = ("iced", "pitot_fault", "misfit", "propeller_ice", "asymmetric", "held")
 
 
-@dataclass(frozen=True)
-class IcingResult:
+@dataclass(frozen=True, repr=False)
+class IcingResult(Displayed):
     """`columns` is the table of `sysid detect-icing`, about ten rows a second, NaN where a cell is empty.
 
     `temperature` is the air's lowest in °C while any ice was flagged, else over the flight; NaN if it is not known.
@@ -87,13 +90,20 @@ class IcingResult:
         rows = "\n".join(layout % tuple(row) for row in np.column_stack(list(self.columns.values())).tolist())
         write_text(path, ",".join(self.columns) + "\n" + rows.replace("nan", "") + "\n")
 
+    def _headline(self) -> str:
+        found = self.to_dict()
+        return f"{self.name}, iced for {found['iced_seconds']:.0f} of {found['judged_seconds']:.0f} s"
+
+    def _listing(self) -> Listing:
+        return event_listing(self.events)
+
 
 def detect_icing(
-    log: PathLike | Flight,
-    clean: Model | Aircraft,
-    iced: Model | None = None,
+    log: LogLike | Flight,
+    clean: ModelLike | Aircraft,
+    iced: ModelLike | None = None,
     *,
-    aircraft: Aircraft | None = None,
+    aircraft: AircraftLike | None = None,
     method: str = "mmae",
     levels: int = 5,
     threshold: float = 0.25,
@@ -103,7 +113,7 @@ def detect_icing(
     Parameters
     ----------
     log
-        A log of any format, or a `Flight`.
+        A log of any format, a DataFrame, or a `Flight`.
     clean
         The model without ice. Given only the aircraft, it takes the first two minutes of flight as clean.
     iced
@@ -134,10 +144,8 @@ def detect_icing(
     >>> bool(result["iced"].any())
     True
     """
-    if isinstance(clean, Model):
-        clean = flown_as(clean, aircraft) if aircraft else clean
-    else:
-        clean = reference_model(aircraft or clean, iced)
+    clean, iced = as_models(clean, iced)
+    clean = clean if aircraft is None else flown_as(clean, as_aircraft(aircraft))
     detector = partial(IcingDetector, clean, iced, method=method, levels=levels, threshold=threshold)
     if isinstance(log, Flight):
         flight = log

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from sysid.aircraft.aircraft import Aircraft
-from sysid.aircraft.model import Model
+from sysid.aircraft.model import ModelLike
 from sysid.common.arrays import Array
 from sysid.common.problems import InputError, Notice, check_choice
 from sysid.filtering.air_filter import new_workspace
@@ -18,7 +18,7 @@ from sysid.flight.flight import DEFAULT_RATE
 from sysid.icing.alarm import FLAGS, Alarm, IcingEvent
 from sysid.icing.feed import Feed
 from sysid.icing.learning import is_typical
-from sysid.icing.models import icing_system, reference_model
+from sysid.icing.models import as_models, icing_system
 from sysid.icing.results import RESULT, StepResult
 from sysid.icing.settings import DETECTOR
 from sysid.icing.stepping import Kind
@@ -77,8 +77,8 @@ class IcingDetector:
 
     def __init__(
         self,
-        clean: Model | Aircraft,
-        iced: Model | None = None,
+        clean: ModelLike | Aircraft,
+        iced: ModelLike | None = None,
         *,
         method: str = "mmae",
         levels: int = 5,
@@ -86,7 +86,7 @@ class IcingDetector:
         rate: float = DEFAULT_RATE,
     ) -> None:
         _check_settings(method, levels, threshold, rate)
-        model = reference_model(clean, iced)
+        model, iced = as_models(clean, iced)
         self._system, self._has_iced = icing_system(model, iced), iced is not None
         self._averager, self._kind, self._threshold = Averager(model, rate), _FILTERS[method], threshold
         self._levels = np.linspace(0.0, 1.0, levels if method == "mmae" else 0)

@@ -3,8 +3,8 @@
 import math
 
 from sysid.aircraft.aircraft import Aircraft
-from sysid.aircraft.model import Derivative, Model, on_aircraft
-from sysid.aircraft.properties import differences
+from sysid.aircraft.model import Derivative, Model, ModelLike, as_model, as_model_or_aircraft, on_aircraft
+from sysid.aircraft.properties import other_aircraft
 from sysid.aircraft.terms import coefficient_of
 from sysid.common.problems import InputError
 from sysid.filtering.states import System, cruise_drag, system_of
@@ -14,24 +14,22 @@ from sysid.icing.settings import DETECTOR
 from sysid.physics.vectors import columns
 
 _ICED_REMEDY = "Fit an iced flight of the same aircraft with --baseline, or leave the iced model out."
-# Ice and payloads add mass, but do not change the wing.
-_TOLERANCES = {"mass": 0.6, "span": 0.02, "area": 0.05, "mean_chord": 0.05}
 
 
-def reference_model(clean: Model | Aircraft, iced: Model | None) -> Model:
-    """The clean model, or for an aircraft alone the typical one that is corrected in flight."""
-    if isinstance(clean, Model):
-        return clean
-    if iced:
+def as_models(clean: ModelLike | Aircraft, iced: ModelLike | None) -> tuple[Model, Model | None]:
+    """For an aircraft or its file in place of the clean model, the typical one that is corrected in flight."""
+    if isinstance(clean := as_model_or_aircraft(clean), Model):
+        return clean, None if iced is None else as_model(iced)
+    if iced is not None:
         raise InputError("An iced model needs the clean one that it was fitted beside. Give both, or neither.")
-    return typical_model(clean)
+    return typical_model(clean), None
 
 
 def icing_system(clean: Model, iced: Model | None) -> System:
     """Raises `InputError` if ice cannot be found with these models."""
     causes = _lacks("clean", clean) + (_lacks("iced", iced) if iced else [])
     if iced and not causes:
-        causes = _other_aircraft(clean.aircraft, iced.aircraft, _ICED_REMEDY) or _too_alike(clean, iced)
+        causes = _unlike(clean.aircraft, iced.aircraft, _ICED_REMEDY) or _too_alike(clean, iced)
     if causes:
         raise InputError.about("The models" if iced else "The model", *causes)
     lift_std = DETECTOR.measured_lift_std if iced else DETECTOR.typical_lift_std
@@ -45,7 +43,9 @@ def icing_system(clean: Model, iced: Model | None) -> System:
 
 def flown_as(model: Model, aircraft: Aircraft) -> Model:
     """The model on this flight's aircraft, with its own propulsion and inertia where that gives none."""
-    if causes := _other_aircraft(model.aircraft, aircraft, "Leave out --aircraft, or fit a model of that aircraft."):
+    if is_typical(model):
+        return typical_model(aircraft)
+    if causes := _unlike(model.aircraft, aircraft, "Leave out --aircraft, or fit a model of that aircraft."):
         raise InputError.about("The model and the aircraft file", *causes)
     return on_aircraft(model, aircraft)
 
@@ -64,8 +64,8 @@ def _lacks(state: str, model: Model) -> list[str]:
     return [f"the {state} one needs CD_0 and a positive CL_alpha, as ice shows in drag and lift. Fit both axes."]
 
 
-def _other_aircraft(one: Aircraft, other: Aircraft, remedy: str) -> list[str]:
-    unlike = differences(one, other, _TOLERANCES)
+def _unlike(one: Aircraft, other: Aircraft, remedy: str) -> list[str]:
+    unlike = other_aircraft(one, other)
     return [f"they are of different aircraft ({unlike}). {remedy}"] if unlike else []
 
 

@@ -12,6 +12,7 @@ from sysid.flight.flight import Flight
 from sysid.icing.alarm import IcingEvent
 from sysid.icing.battery import battery_signals
 from sysid.icing.learning import LEARNING, is_typical
+from sysid.icing.misfit import MISFIT
 
 # °C. Ice does not form above freezing, and a thermometer on board reads several degrees high.
 WARM = 10.0
@@ -37,6 +38,13 @@ def notices(
 ) -> Iterator[Notice]:
     yield from _of_events(events, temperature)
     yield from _of_sensors(flight, model)
+    step, alarm = np.nanmedian(np.diff(columns["t"])), columns["iced"] == 1
+    if alarm.any() and not is_typical(model) and step * np.sum(columns["clean_weight"] > 0.5) < MISFIT.proof:
+        yield Notice(
+            "never-clean",
+            "The drag is high throughout, so the flight is never seen to fit the clean model. A model of another "
+            "aircraft, propeller or payload would look the same. Check the model on an ice-free flight.",
+        )
     if (unjudged := flight.dt * np.sum(flight.airborne & ~flight.usable)) > _UNJUDGED:
         yield Notice(
             "not-judged",
@@ -44,7 +52,7 @@ def notices(
             "those stretches, so new ice would not be seen in them.",
         )
     blunt = (columns["detection_limit"] > _BLUNT_LIMIT) & (columns["held"] == 0) & (columns["iced"] == 0)
-    if (seconds := np.nanmedian(np.diff(columns["t"])) * blunt.sum()) > _BLUNT_TIME:
+    if (seconds := step * blunt.sum()) > _BLUNT_TIME:
         yield Notice(
             "insensitive",
             f"For {seconds:.0f} s even twice the drag would have raised no alarm, since the reference is that unsure "

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from sysid.icing.alarm import event_listing
 from sysid.icing.detection import IcingResult
 from sysid.report.page import Page, Plot, Section
 from sysid.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, legend_above, panels, shade
-from sysid.summaries.icing import event_listing, icing_verdict
+from sysid.summaries.icing import icing_verdict
 
 _MOST_EVENTS = 200
 _NIS_AVERAGING = 100

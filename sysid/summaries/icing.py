@@ -1,11 +1,10 @@
 """A detection in words, for the terminal and the report alike."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from sysid.common.wording import Listing, figure
-from sysid.icing.alarm import IcingEvent
+from sysid.common.wording import figure
 
 ICING_HEADER = ("judged, s", "iced, s", "peak severity", "peak added CD", "limit", "pitot fault, s", "warnings")
 _DECIMALS = {
@@ -41,17 +40,13 @@ def icing_verdict(summary: Mapping[str, Any]) -> str:
     sentences += [sentence.format(summary[key]) for key, sentence in _ALSO.items() if summary[key] > 0]
     if "warm-air" in codes:
         sentences += [f"The air was at {summary['temperature']:.0f} deg C, so the cause is probably not ice."]
+    if "never-clean" in codes:
+        sentences += ["It was there throughout, as it would be with the wrong model."]
     if summary["misfit_seconds"]:
         sentences += [f"The flight {misfit}."]
     if "no-model" in codes:
         sentences += ["The first two minutes were taken as clean."]
     return " ".join(sentences)
-
-
-def event_listing(events: Sequence[IcingEvent], most: int | None = None) -> Listing:
-    rows = [[f"{e.t:.1f}", e.kind, figure(e.severity, 2), figure(e.delta_cd, 4)] for e in events[:most]]
-    title = f"The first {len(rows)} of {len(events)}." if len(rows) < len(events) else ""
-    return Listing(("t, s", "event", "severity", "added CD"), rows, title, numeric=(0, 2, 3))
 
 
 def icing_cells(summary: Mapping[str, Any]) -> list[str]:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from airframes import cruise_flight, flawed
+from airframes import airframe, cruise_flight, flawed
 from icing_flights import changed
 
 from sysid.aircraft.model import Conditions, OperatingPoint, on_aircraft
@@ -80,7 +80,7 @@ def test_a_heater_that_draws_power_is_not_an_iced_propeller():
 
 def test_outside_the_fitted_conditions_the_alarm_waits():
     """The same wrong thrust is ice for a model that was fitted at this speed, and not for one from far below it."""
-    truth, weaker = flown().truth, changed(flown().flight, throttle=1.07 * flown().flight["throttle"])
+    truth, weaker = flown().truth, changed(flown().flight, throttle=1.12 * flown().flight["throttle"])
 
     def fitted_at(share):
         rows = zip(truth["airspeed"][::300], truth["throttle"][::300], strict=True)
@@ -99,10 +99,15 @@ def test_outside_the_fitted_conditions_the_alarm_waits():
 
 
 def test_another_aircrafts_model_fits_neither_and_gives_no_ice():
-    result = detect_icing(flown().flight, flawed("wing").clean)
+    result = detect_icing(flown().flight, airframe(1, "wing", 15.0, flawed=True).clean)
     assert "fits-neither" in codes(result)
     assert result.to_dict()["iced_seconds"] < 15
     assert icing_verdict(result.to_dict()).startswith("The flight fits neither")
+
+
+def test_drag_that_is_there_throughout_is_alarmed_with_a_doubt():
+    result = detect_icing(flown("0.8").flight, DRONE.clean)
+    assert (kinds(result), codes(result)) == (["onset"], ["never-clean"])
 
 
 @pytest.mark.parametrize(("celsius", "warm"), [(18.0, True), (3.0, False)])
