@@ -132,8 +132,7 @@ def step_aircraft(
         work.whitened[Measurement.pitot] = math.nan
     air_filter.estimate_noise(prior, duration, averages, work)
     reweigh(bank)
-    if has_pitot:
-        judge_pitot(bank, aircraft.pitot, duration)
+    judge_pitot(bank, aircraft.pitot, duration)
     _weigh_states(bank, aircraft.x)
 
 

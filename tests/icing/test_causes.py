@@ -79,20 +79,17 @@ def test_a_heater_that_draws_power_is_not_an_iced_propeller():
 
 
 def test_outside_the_fitted_conditions_the_alarm_waits():
-    """The same wrong thrust is ice for a model that was fitted at this speed, and not for one from far below it."""
+    """The same lack of thrust is ice for a model that was fitted at this throttle, but not for one of glides."""
     truth, weaker = flown().truth, changed(flown().flight, throttle=1.12 * flown().flight["throttle"])
 
     def fitted_at(share):
         rows = zip(truth["airspeed"][::300], truth["throttle"][::300], strict=True)
-        points = [
-            OperatingPoint(airspeed=share * V, throttle=share * throttle, air_density=1.225, lift=0.4 / share**2)
-            for V, throttle in rows
-        ]
-        speeds = tuple(share * np.percentile(truth["airspeed"], [1, 50, 99]))
+        points = [OperatingPoint(airspeed=V, throttle=share * used, air_density=1.225, lift=0.4) for V, used in rows]
+        speeds = tuple(np.percentile(truth["airspeed"], [1, 50, 99]))
         conditions = Conditions(airspeed=speeds, alpha=(0, 0.1), air_density=1.225, operating_points=points)
         return detect_icing(weaker, DRONE.clean.model_copy(update={"conditions": conditions}))
 
-    inside, outside = fitted_at(1.0), fitted_at(0.5)
+    inside, outside = fitted_at(1.1), fitted_at(0.0)
     assert kinds(inside) == ["onset"]
     assert kinds(outside) == []
     assert outside.to_dict()["detection_limit"] > 1.5 * inside.to_dict()["detection_limit"]
