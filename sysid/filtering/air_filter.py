@@ -102,7 +102,10 @@ def predict_measurements(system: System, step: Step, x: Array, work: Struct, y: 
         airspeed = out[Output.airspeed]
         gain = 0.5 * inputs[Input.rho] * airspeed * plant.aero.area / mass_of(plant, inputs)
         change_y = _clip((out[Output.ay] - step.ay) / (gain * side_slope), FILTER.largest_gust_change * airspeed)
-        change_z = _clip((step.az - out[Output.az]) / (gain * lift_slope), FILTER.largest_gust_change * airspeed)
+        # Past the stall the steps would lead away from the answer, and the next search would start out there.
+        alpha = out[Output.alpha] - (step.az - out[Output.az]) / (gain * lift_slope * airspeed)
+        alpha = min(max(alpha, prior.alphas[0]), prior.alphas[1])
+        change_z = airspeed * _clip(out[Output.alpha] - alpha, FILTER.largest_gust_change)
         work.gust_y, work.gust_z = _clip(work.gust_y + change_y, largest), _clip(work.gust_z + change_z, largest)
         if abs(change_y) + abs(change_z) < _NEWTON_TOLERANCE:
             break

@@ -94,6 +94,7 @@ class FilterSettings(NamedTuple):
     least_level_speed: float = 0.5  # of the airspeed; bounds the first wind in a steep climb or dive
     least_lift_slope: float = 0.3  # of the clean CL_alpha; keeps Newton's method stable at a large severity
     largest_gust_change: float = 0.2  # of the airspeed, in one Newton iteration
+    stall_alphas: tuple[float, float] = (0.15, 0.6)  # rad; where the ends of the lift curve are looked for
     largest_gust: float = 1.0  # of V; bounds what a wild ay or az can do
 
 

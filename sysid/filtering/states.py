@@ -1,6 +1,7 @@
 """What the aircraft filter estimates, and its prior for each state."""
 
 import math
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -43,7 +44,8 @@ class System(NamedTuple):
     `clean` value, and its change by `ice` at severity 1. `ice_lift_std` is the share by which ice may differ in lift.
     `least_R` bounds the estimated noise, and is NaN for a measurement that the model cannot predict.
     `airspeed`, `density` and `drag` are the usual ones, and `yaw_scatter` the fit's error in Cn. `term_covariance`
-    is that of the force's error, whose `usual_terms` are those of the flight that it was learnt on.
+    is that of the force's error, whose `usual_terms` are those of the flight that it was learnt on. The lift rises
+    between the two `alphas`.
     """
 
     plant: Plant
@@ -61,7 +63,18 @@ def cruise_drag(model: Model, like: Model) -> float:
     """The drag coefficient of `model` at the α at which `like` cruises."""
     values, lift = model.values, lift_at_speed(like.aircraft, usual_airspeed(like), density_of(like))
     alpha = (lift - like.values.get("CL_0", 0.0)) / like.values["CL_alpha"]
-    return sum(values.get(f"CD_{term}", 0.0) * alpha**n for n, term in enumerate(("0", "alpha", "alpha2", "alpha3")))
+    return float(_in_alpha(values, "CD")(alpha))
+
+
+def _in_alpha(values: Mapping[str, float], coefficient: str) -> np.polynomial.Polynomial:
+    terms = ("0", "alpha", "alpha2", "alpha3")
+    return np.polynomial.Polynomial([values.get(f"{coefficient}_{term}", 0.0) for term in terms])
+
+
+def _rising_lift(values: Mapping[str, float]) -> Array:
+    """The α of the least and of the most lift, between which a lift belongs to only one α."""
+    lift, alphas = _in_alpha(values, "CL"), np.linspace(*FILTER.stall_alphas)
+    return np.array([-alphas[np.argmin(lift(-alphas))], alphas[np.argmax(lift(alphas))]])
 
 
 def system_of(clean: Model, iced: Model, ice_lift_std: float = 0.0) -> System:
@@ -87,6 +100,7 @@ def system_of(clean: Model, iced: Model, ice_lift_std: float = 0.0) -> System:
         least_scale=least_scale,
         term_covariance=fitted_covariance(clean, airspeed, FILTER.point_error * least_scale[FilterState.CD_offset]),
         least_R=_least_noise(clean, airspeed) ** 2,
+        alphas=_rising_lift(values),
         ice_lift_std=ice_lift_std,
         static_margin=stiffness / values["CL_alpha"],
         airspeed=airspeed,
