@@ -9,12 +9,11 @@ import numpy as np
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
 from sysid.filtering import air_filter
-from sysid.filtering.kalman import predict_diagonal, predict_ramp
 from sysid.filtering.states import FILTER_STATES, NONLINEAR_STATES, FilterState, System
 from sysid.filtering.steps import STEP, Measurement, Step
 from sysid.filtering.structs import Struct, struct
 from sysid.filtering.unscented import transform
-from sysid.icing.bank import CLEAN, begin, levels_of, mix, new_bank
+from sysid.icing.bank import CLEAN, FIRST_LEVEL, begin, levels_of, mix, new_bank, predict_filter
 from sysid.icing.mixture import Mixture, leader_of, moments, restart, reweigh
 from sysid.icing.pitot import allow_jump, judge_pitot, predict_failing
 from sysid.icing.settings import DETECTOR
@@ -103,7 +102,7 @@ def step_aircraft(
     air_filter.set_process(system, aircraft.mean_step, aircraft.x, averages, elapsed, duration, work)
     for n in range(bank.weights.size):
         if bank.weights[n] > 0:
-            _predict(bank.x[n], bank.P[n], age >= 0 and n != CLEAN, elapsed, duration, work)
+            predict_filter(bank, n, age >= 0, elapsed, duration, work)
             # Where no clean filter takes over, the severity has to be held to its zero.
             if age >= 0 and n != CLEAN and (n == failing or levels_of(bank) == 1):
                 update_zero(bank.x[n], bank.P[n], averages.age, duration)
@@ -124,7 +123,7 @@ def step_aircraft(
             if n == failing:
                 allow_jump(P, work)
             # Without a pitot, the airspeed would take the blame for a jump of the ice, and keep it.
-            if n == leader and n != CLEAN and age >= 0 and (kind == Kind.fading or faulty or not has_pitot):
+            if n == leader and n >= FIRST_LEVEL and age >= 0 and (kind == Kind.fading or faulty or not has_pitot):
                 aircraft.fading.power = fade(x, P, aircraft.fading.power, work)
             bank.likelihoods[n] = air_filter.measurement_update(shares, x, P, work)
             x[FilterState.severity] = min(max(x[FilterState.severity], -DETECTOR.reach), DETECTOR.reach)
@@ -134,18 +133,6 @@ def step_aircraft(
     reweigh(bank)
     judge_pitot(bank, aircraft.pitot, duration)
     _weigh_states(bank, aircraft.x)
-
-
-@compiled
-def _predict(x: Array, P: Array, with_ice: bool, elapsed: float, duration: float, work: Struct) -> None:
-    predict_diagonal(x, P, work.decay[:], work.Q[:])
-    if with_ice:
-        # The ice may not have gone on growing through a gap, so a gap only widens the estimate.
-        predict_ramp(x, P, FilterState.severity, FilterState.severity_rate, min(elapsed, duration))
-        P[FilterState.severity, FilterState.severity] += DETECTOR.unseen_walk**2 * max(elapsed - duration, 0.0)
-    else:
-        for state in (FilterState.severity, FilterState.severity_rate):
-            restart(x, P, state, 0.0, 0.0)
 
 
 @compiled
