@@ -78,6 +78,7 @@ class Jsbsim:
     def command(self, values: Sequence[float]) -> None:
         """The three deflections in radians, and perhaps the throttle."""
         for surface, value in zip(SURFACES, values, strict=False):
+            self.fdm[TRIMS[surface]] = 0.0
             self.fdm[f"fcs/{surface}-cmd-norm"] = value / travel_of(self.model.aircraft.controls)
         if len(values) > 3:
             self.fdm["fcs/throttle-cmd-norm"] = values[3]
@@ -165,23 +166,21 @@ def _start_in_wind(peer: Jsbsim, wind: np.ndarray, turbulence: float, seed: int)
 
 
 def response_errors(model: Model, airspeed: float, dt: float) -> dict[str, float]:
-    """JSBSim trims the model itself and flies a doublet on each surface: each signal's RMS error over its spread.
+    """JSBSim flies a doublet on each surface from the exported trim: each signal's RMS error over its spread.
 
     With an electric drive, the throttle is also opened and then closed.
     """
     edges, surfaces = 0.5 * np.arange(1, 8), surfaces_of(model)
     offsets = {s: 0.04 * np.roll([1.0, -1, 0, 0, 0, 0, 0], 2 * i) * (s in surfaces) for i, s in enumerate(SURFACES)}
     with loaded(model, airspeed, dt) as peer:
-        # JSBSim's lateral trim needs a rudder, so it is given the deflections that balance the propeller's torque.
-        for surface in SURFACES[1:]:
-            peer.fdm[TRIMS[surface]] = getattr(peer.level, surface) / travel_of(model.aircraft.controls)
-        peer.fdm["simulation/do_simple_trim"] = 0
         throttle = peer.fdm["fcs/throttle-cmd-norm"]
         offsets["throttle"] = np.array([0, 0.3, 0.3, -throttle, -throttle, 0, 0]) * peer.electric
         ours, rows = respond(peer.level, model.servo, edges, offsets, 6.0, dt), []
         for held in np.searchsorted(edges, ours["t"] + 1e-9) - 1:
             rows.append(peer.read())
-            peer.command([offsets[surface][held] for surface in SURFACES] + [throttle + offsets["throttle"][held]])
+            peer.command(
+                [getattr(peer.level, s) + offsets[s][held] for s in SURFACES] + [throttle + offsets["throttle"][held]]
+            )
             peer.fdm.run()
     theirs = peer.signals(rows)
     names = ("p", "q", "r", "phi", "theta", "alpha", "beta", "ay", "az", *("ax", "throttle") * peer.electric)

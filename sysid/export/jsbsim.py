@@ -1,27 +1,25 @@
-"""A model as a JSBSim aircraft. The modules beside this one write its drive, actuators and aerodynamics."""
+"""A model as a JSBSim aircraft. The modules beside this one write its drive, actuators, wheels and aerodynamics."""
 
 import math
 import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
-import numpy as np
-
 from sysid import __version__
 from sysid.aircraft.model import Model
 from sysid.common.constants import FOOT, GRAVITY, POUND_FORCE
-from sysid.common.problems import InputError, Notice
+from sysid.common.problems import Notice
 from sysid.common.wording import one_line
-from sysid.export.jsbsim_actuators import add_actuators
+from sysid.export.jsbsim_actuators import THRUST_OVER_WEIGHT, add_actuators
 from sysid.export.jsbsim_aerodynamics import add_aerodynamics
-from sysid.export.jsbsim_drive import THRUST_OVER_WEIGHT, add_drive
+from sysid.export.jsbsim_drive import add_drive
+from sysid.export.jsbsim_ground import add_ground_contacts
 from sysid.export.jsbsim_xml import add, add_function, add_vector, document
-from sysid.physics.atmosphere import density_at, standard_pressure
+from sysid.export.start import HEIGHT, starting_trim
 from sysid.physics.response import longest_step
-from sysid.physics.trim import Trim, trim
+from sysid.physics.trim import Trim
 from sysid.physics.vectors import VELOCITY
 
-HEIGHT = 100.0
 # Here JSBSim's gravity, less the earth's spin, is the standard one.
 _LATITUDE_DEG = 45.5
 _USUAL_STEP = 1 / 120
@@ -32,10 +30,7 @@ def jsbsim_files(
     model: Model, path: Path, airspeed: float | None
 ) -> tuple[dict[Path, bytes], float, tuple[Notice, ...]]:
     """The files by their paths, the speed of the initial conditions, and warnings."""
-    rho = float(density_at(standard_pressure(np.array(HEIGHT))))
-    level = trim(model, airspeed, rho)
-    if level.axes != "both":
-        raise InputError(f"The model is {level.axes} only, and JSBSim needs both axes. Fit both, or export --to mat.")
+    level = starting_trim(model, airspeed, "JSBSim")
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", model.aircraft.name).strip("_-")[:40] or "aircraft"
     aircraft, folder = document(_aircraft(model, level, name)), path / "aircraft" / name
     files = {folder / f"{name}.xml": aircraft, folder / f"{name}-level.xml": document(_initial_conditions(level))}
@@ -49,7 +44,7 @@ def _aircraft(model: Model, level: Trim, name: str) -> Element:
     root = Element("fdm_config", name=name, version="2.0", release="BETA")
     header = SubElement(root, "fileheader")
     title = one_line(model.aircraft.name)
-    add(header, "description", f"{title}, written by sysid {__version__}. It has no stall and no landing gear.")
+    add(header, "description", f"{title}, written by sysid {__version__}. It has no stall, and generic wheels.")
     metrics = SubElement(root, "metrics")
     add(metrics, "wingarea", aero.area / FOOT**2, unit="FT2")
     add(metrics, "wingspan", aero.span / FOOT, unit="FT")
@@ -61,9 +56,9 @@ def _aircraft(model: Model, level: Trim, name: str) -> Element:
         add(balance, f"i{axis}", getattr(body, axis) / (POUND_FORCE * FOOT), unit="SLUG*FT2")
     add(balance, "emptywt", body.mass * GRAVITY / POUND_FORCE, unit="LBS")
     add_vector(balance, "location", name="CG", unit="IN")
-    SubElement(root, "ground_reactions")
+    add_ground_contacts(root, level.plant)
     add_drive(root, level)
-    add_actuators(root, model)
+    add_actuators(root, model, level)
     if longest_step(level) > 0.6 * _USUAL_STEP:
         _second_order_rotation(root)
     add_aerodynamics(root, model)

@@ -1,5 +1,6 @@
 """The terms as JSBSim functions, in feet, slugs and pounds. They restate `physics/aerodynamics.py`."""
 
+import math
 from xml.etree.ElementTree import Element, SubElement
 
 from sysid.aircraft.model import Model
@@ -8,10 +9,12 @@ from sysid.common.constants import FOOT, GRAVITY, POUND_FORCE
 from sysid.export.jsbsim_actuators import POSITIONS
 from sysid.export.jsbsim_drive import MOMENTUM, THRUST, TORQUE
 from sysid.export.jsbsim_xml import Function, add_function, add_limits
-from sysid.physics.trim import LARGEST_ALPHA
+from sysid.physics.trim import LARGEST_ALPHA, LARGEST_LIFT_COEFFICIENT
 
 _SPAN, _CHORD, _AREA = "metrics/bw-ft", "metrics/cbarw-ft", "metrics/Sw-sqft"
 _U, _V, _W = (f"velocities/{axis}-aero-fps" for axis in "uvw")
+# On the ground the air may come from any side, and there the polynomials would give absurd forces.
+_WIDEST = math.radians(30)
 # Each coefficient's axis, its frame, and the length that makes it a moment. In stability axes X is drag and Z is lift.
 _AXES = {
     "CL": ("Z", "STABILITY", ()),
@@ -38,11 +41,11 @@ def add_aerodynamics(root: Element, model: Model) -> None:
 
 def _variables() -> dict[str, tuple[Function, ...]]:
     """The factors that make up each."""
-    # In newtons, and above zero so that an aircraft at rest gives no NaN.
-    qbar_S: Function = ("product", POUND_FORCE, _AREA, ("max", "aero/qbar-psf", 1e-6))
+    # In newtons. Below any flying speed the drive's terms would grow without bound, so there they fade out.
+    slowest: Function = ("quotient", "inertia/weight-lbs", LARGEST_LIFT_COEFFICIENT)
+    qbar_S: Function = ("product", POUND_FORCE, ("max", ("product", _AREA, "aero/qbar-psf"), slowest))
     return {
-        "alpha": ("aero/alpha-rad",),
-        "beta": ("aero/beta-rad",),
+        **{name: (("min", ("max", f"aero/{name}-rad", -_WIDEST), _WIDEST),) for name in ("alpha", "beta")},
         "p": ("aero/bi2vel", "velocities/p-aero-rad_sec"),
         "q": ("aero/ci2vel", "velocities/q-aero-rad_sec"),
         "r": ("aero/bi2vel", "velocities/r-aero-rad_sec"),

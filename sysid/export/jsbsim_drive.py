@@ -4,12 +4,11 @@ import math
 from xml.etree.ElementTree import Element, SubElement
 
 from sysid.common.constants import FOOT, GRAVITY, POUND_FORCE, SLUG_PER_CUBIC_FOOT
-from sysid.export.jsbsim_actuators import POSITIONS
+from sysid.export.jsbsim_actuators import POSITIONS, THRUST_OVER_WEIGHT
 from sysid.export.jsbsim_xml import Function, add, add_function, add_vector, polynomial
 from sysid.physics.propulsion import PROPELLER_INERTIA, Motors
 from sysid.physics.trim import Trim
 
-THRUST_OVER_WEIGHT = 0.5
 THRUST, TORQUE, MOMENTUM = (f"propulsion/drive/{name}" for name in ("thrust-n", "torque-nm", "momentum-nms"))
 VOLTAGE, CURRENT, RPM = (f"propulsion/drive/{name}" for name in ("voltage-v", "current-a", "rpm"))
 

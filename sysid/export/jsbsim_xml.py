@@ -10,9 +10,9 @@ def add(parent: Element, tag: str, content: float | str, **attributes: str) -> N
     SubElement(parent, tag, attributes).text = content if isinstance(content, str) else f"{content:.12g}"
 
 
-def add_vector(parent: Element, tag: str, x: float = 0.0, **attributes: str) -> None:
+def add_vector(parent: Element, tag: str, x: float = 0.0, y: float = 0.0, z: float = 0.0, **attributes: str) -> None:
     vector = SubElement(parent, tag, attributes)
-    for axis, value in zip("xyz", (x, 0.0, 0.0), strict=True):
+    for axis, value in zip("xyz", (x, y, z), strict=True):
         add(vector, axis, value)
 
 

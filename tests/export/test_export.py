@@ -37,7 +37,7 @@ def test_jsbsim_trims_and_flies_the_export_as_we_do(make, capfd):
     for name in ("airspeed", "alpha", "elevator", "throttle", "thrust"):
         assert trimmed[name][0] == pytest.approx(getattr(theirs.level, name), rel=1e-3, abs=1e-5)
     assert max(peer.response_errors(frame.clean, frame.airspeed, 0.001).values()) < 0.02
-    assert max(peer.response_errors(frame.clean, frame.airspeed, 1 / 120).values()) < 0.1
+    assert max(peer.response_errors(frame.clean, frame.airspeed, 1 / 120).values()) < 0.03
     assert capfd.readouterr().err == ""
 
 
@@ -45,8 +45,43 @@ def test_jsbsim_trims_and_flies_the_export_as_we_do(make, capfd):
 def test_jsbsim_trims_and_flies_a_flawed_drone_as_we_do(kind, capfd):
     frame = flawed(kind)
     assert max(peer.response_errors(frame.clean, frame.airspeed, 0.001).values()) < 0.02
-    assert max(peer.response_errors(frame.clean, frame.airspeed, 1 / 120).values()) < 0.1
+    assert max(peer.response_errors(frame.clean, frame.airspeed, 1 / 120).values()) < 0.03
     assert capfd.readouterr().err == ""
+
+
+def test_jsbsim_starts_trimmed_and_leaves_the_users_own_commands_alone():
+    frame = flawed("conventional")
+    with peer.loaded(frame.clean, frame.airspeed, 1 / 120) as theirs:
+        rows = [theirs.read() for _ in range(240) if theirs.fdm.run()]
+        flown = theirs.signals(rows)
+        assert max(np.abs(flown[rate]).max() for rate in "pqr") < 0.002
+        assert flown["airspeed"] == pytest.approx(frame.airspeed, abs=0.01)
+        theirs.fdm.reset_to_initial_conditions(2)
+        theirs.fdm["fcs/elevator-cmd-norm"] = 0.1
+        theirs.fdm.run_ic()
+        assert theirs.fdm["fcs/pitch-trim-cmd-norm"] == 0
+        assert theirs.fdm["fcs/throttle-cmd-norm"] == pytest.approx(theirs.level.throttle, rel=1e-3)
+
+
+@pytest.mark.parametrize("make", [wing, manned, flawed])
+def test_in_jsbsim_it_rests_on_its_wheels_and_takes_off(make):
+    frame = make()
+    with peer.loaded(frame.clean, frame.airspeed, 1 / 120) as theirs:
+        fdm, dropped_from = theirs.fdm, 0.2 * frame.aircraft.span / FOOT
+        for name, value in {"vt-fps": 0, "theta-deg": 0, "phi-deg": 0, "h-agl-ft": dropped_from}.items():
+            fdm[f"ic/{name}"] = value
+        fdm.reset_to_initial_conditions(0)
+        while fdm.get_sim_time() < 4:
+            fdm.run()
+        assert all(fdm[f"gear/unit[{wheel}]/WOW"] for wheel in range(3))
+        assert 0 < fdm["position/h-agl-ft"] < dropped_from and fdm["velocities/vt-fps"] < 0.1
+        fdm["fcs/throttle-cmd-norm"] = 1
+        while fdm.get_sim_time() < 30 and fdm["position/h-agl-ft"] < 50:
+            pull = 3 * (fdm["attitude/theta-rad"] - 0.15) + 0.3 * fdm["velocities/q-rad_sec"]
+            fdm["fcs/elevator-cmd-norm"] = pull * (FOOT * fdm["velocities/vt-fps"] > 0.7 * frame.airspeed)
+            fdm["fcs/aileron-cmd-norm"] = -fdm["attitude/phi-rad"]
+            fdm.run()
+        assert fdm["position/h-agl-ft"] >= 50 and abs(fdm["attitude/phi-deg"]) < 15
 
 
 def test_each_control_moves_in_jsbsim_as_here():
