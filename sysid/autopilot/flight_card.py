@@ -3,7 +3,8 @@
 import math
 import textwrap
 
-from sysid.autopilot.lua_player import ENTRY_AIRSPEED, entry_attitude_deg
+from sysid.autopilot.lua_player import LEVELLING, heap_size
+from sysid.autopilot.playing import ENTRY_AIRSPEED, entry_attitude_deg
 from sysid.common.wording import Listing, counted, listed, one_line
 from sysid.design.envelope import LIMIT_UNITS
 from sysid.design.plan import Run
@@ -16,6 +17,11 @@ PARAMETERS = {
     "LOG_BLK_RATEMAX": (0, "the same on a flash chip, where the board has one"),
     "EK3_LOG_LEVEL": (0, "keeps the EKF's velocity in the log"),
     "SCR_ENABLE": (1, "runs the player; restart after setting it"),
+}
+_WATCHERS = {
+    "angle of attack": "pilot: abort at any sign of stall",
+    "sideslip": "pilot",
+    "surface travel": "no abort: the player clips the input",
 }
 _WIDTH = 100
 
@@ -31,7 +37,7 @@ def amplitudes_of(run: Run) -> str:
 
 
 def flight_card(design: Design) -> list[Listing]:
-    return [_procedure(design), _abort_limits(design), _order(design), _parameters()]
+    return [_procedure(design), _abort_limits(design), _order(design), _parameters(design)]
 
 
 def card_text(design: Design) -> str:
@@ -62,15 +68,36 @@ def _procedure(design: Design) -> Listing:
             f"Straights of {track.length:.0f} m along the wind, joined by half circles of {track.radius:.0f} m radius "
             f"(up to {BANK_DEG:.0f} deg of bank). Lengthen them in a strong wind. Fly the turns: they reveal the wind.",
         ],
-        ["Height", f"At least {track.height:.0f} m above home, more over rising ground. Check that you may fly there."],
+        [
+            "Height",
+            f"At least {track.height:.0f} m above home at the start of every run, and more over rising ground. "
+            "Start well above that: height that a run loses is not regained. Check that you may fly there.",
+        ],
         ["Speed", f"{_speeds(design)} m/s true airspeed, as listed, within {ENTRY_AIRSPEED:.0%}. Choose calm air."],
         [
             "Each run",
-            f"In AUTO, CRUISE or FBWA, steady and within {entry_attitude_deg(limits):g} deg of level, hold the switch "
-            f"until 'done' shows. The surfaces are frozen for the input and {design.plan.hold:g} s more; the throttle "
-            "is not. Release the switch and let the aircraft settle. A run that was cut short comes again.",
+            f"In FBWA or CRUISE, steady and within {entry_attitude_deg(limits):g} deg of level, hold the switch until "
+            f"'done' shows. The surfaces and the throttle are frozen for the input and {design.plan.hold:g} s more. "
+            f"The player then levels the aircraft, for up to {LEVELLING:g} s, on whatever course it has. Let it "
+            "settle. A run that was cut short comes again.",
         ],
-        ["Abort", "Release the switch, move a stick, or change the flight mode."],
+        [
+            "Climb, glide",
+            "Once, without the player: climb at full throttle for 10 s, then glide at idle for 10 s, straight and at "
+            f"about {design.linear.trim.airspeed:g} m/s. They separate drag from thrust.",
+        ],
+        [
+            "Abort",
+            "Change the flight mode, or move any stick by a tenth of its whole range, and you have the "
+            "aircraft at once. Release the switch, and the input stops and the player levels the aircraft. At a limit "
+            "below, the flight mode takes over, and the aircraft may pass the limit before it recovers.",
+        ],
+        [
+            "Failures",
+            "A lost radio ends the run only after RC_FS_TIMEOUT, which is 1 s by default, and the failsafe then "
+            "turns at up to ROLL_LIMIT_DEG. If the script stops, the sticks do nothing for 1 s, but a change of flight "
+            "mode still acts at once.",
+        ],
         ["Afterwards", "Run 'sysid inspect' on the log, then 'sysid fit'."],
     ]
     return Listing(["", ""], rows, "Procedure")
@@ -82,8 +109,7 @@ def _abort_limits(design: Design) -> Listing:
         reach = f"{low:.3g} to {high:.3g} {LIMIT_UNITS.get(name, 'deg')}"
         if name == "airspeed":
             reach = f"{design.plan.limits.airspeed_change:.0%} from the run's"
-        watcher = {"angle of attack": "pilot: abort at any sign of stall", "sideslip": "pilot"}.get(name, "player")
-        rows.append([name, reach, watcher])
+        rows.append([name, reach, _WATCHERS.get(name, "player")])
     rows.append(["height", f"{design.racetrack.floor:.0f} m above home", "player"])
     return Listing(["quantity", "limit", "watched by"], rows, "Abort limits")
 
@@ -96,8 +122,10 @@ def _order(design: Design) -> Listing:
     return Listing(["run", "straight", "m/s", "input", "deg", "seconds", "done"], rows, "Order")
 
 
-def _parameters() -> Listing:
+def _parameters(design: Design) -> Listing:
+    heap = heap_size(design.plan, design.predictions)
     rows = [[name, str(value), reason] for name, (value, reason) in PARAMETERS.items()]
+    rows.append(["SCR_HEAP_SIZE", str(heap), "at least, and more beside other scripts; set it yourself"])
     rows.append(["RCn_OPTION", "300", "on a spare switch, best a sprung one; copy player.lua to APM/scripts"])
     return Listing(["parameter", "value", "why"], rows, "ArduPilot parameters")
 

@@ -4,27 +4,30 @@ import math
 from collections.abc import Sequence
 from importlib import resources
 
-import numpy as np
-
 from sysid.aircraft.aircraft import Aircraft
 from sysid.aircraft.properties import calibrations, travel_of
+from sysid.autopilot.playing import ENTRY_AIRSPEED, entry_attitude_deg, level_pitch_deg, scale_deg, signed_order
 from sysid.common.problems import InputError
 from sysid.design.envelope import Prediction
-from sysid.design.plan import Limits, Plan, PlannedManeuver
+from sysid.design.plan import Plan, PlannedManeuver
 from sysid.design.racetrack import Racetrack
-from sysid.design.waveforms import LEVELS, multisine
+from sysid.design.waveforms import LEVELS
 from sysid.sources.ardupilot.outputs import SURFACE_FUNCTIONS
 
-# The player starts only this near the run's airspeed, as a share of it.
-ENTRY_AIRSPEED = 0.1
+# The longest that the player takes to level the aircraft after a run, in seconds.
+LEVELLING = 4.0
 # Loading costs the autopilot one or two instructions for each value, of the 10000 that it allows a script at a time.
 _MOST_VALUES = 3000
+# The bytes that loading took in 64-bit SITL: for the script, and for each value and each table of the plan.
+_HEAP, _HEAP_PER_VALUE, _HEAP_PER_TABLE, _HEAP_MARGIN = 72_000, 26, 155, 1.2
 _PLACE = "nil -- sysid puts the plan here."
 
 
-def entry_attitude_deg(limits: Limits) -> float:
-    """How far from level flight the player will still start."""
-    return round(min(8.0, limits.attitude_deg / 4), 1)
+def heap_size(plan: Plan, predictions: Sequence[Prediction]) -> int:
+    """An SCR_HEAP_SIZE in which the player loads and runs."""
+    table = _lua(_runs(plan, predictions))
+    needed = _HEAP + _HEAP_PER_VALUE * table.count(",") + _HEAP_PER_TABLE * table.count("{")
+    return 10_000 * math.ceil(_HEAP_MARGIN * needed / 10_000)
 
 
 def player_script(plan: Plan, aircraft: Aircraft, predictions: Sequence[Prediction], track: Racetrack) -> str:
@@ -39,14 +42,14 @@ def player_script(plan: Plan, aircraft: Aircraft, predictions: Sequence[Predicti
         "entry_attitude": entry_attitude_deg(limits),
         "entry_airspeed": ENTRY_AIRSPEED,
         "hold_ms": round(1000 * plan.hold),
+        "level_ms": round(1000 * LEVELLING),
         "travel": math.degrees(travel_of(aircraft.controls)),
         "functions": {number: {"surface": name, "sign": sign} for number, (name, sign) in SURFACE_FUNCTIONS.items()},
         "calibrations": {
             line.channel: {"surface": name, "deg_per_us": line.deg_per_us}
             for name, line in calibrations(aircraft.controls).items()
         },
-        "runs": [_run(prediction) for prediction in predictions],
-        "order": [sign * (index + 1) for index, sign in plan.order()],
+        **_runs(plan, predictions),
     }
     table = _lua(settings)
     if table.count(",") > _MOST_VALUES:
@@ -55,20 +58,21 @@ def player_script(plan: Plan, aircraft: Aircraft, predictions: Sequence[Predicti
     return template.replace(_PLACE, table)
 
 
+def _runs(plan: Plan, predictions: Sequence[Prediction]) -> dict[str, object]:
+    return {"runs": [_run(prediction) for prediction in predictions], "order": signed_order(plan)}
+
+
 def _run(prediction: Prediction) -> dict[object, object]:
     run = prediction.run
     inputs: dict[object, object] = {number: _input(maneuver) for number, maneuver in enumerate(run.maneuvers, start=1)}
-    return {"airspeed": run.airspeed, "pitch": round(float(prediction.histories["pitch"][0]), 1), **inputs}
+    return {"airspeed": run.airspeed, "pitch": level_pitch_deg(prediction), **inputs}
 
 
 def _input(maneuver: PlannedManeuver) -> dict[str, object]:
-    amplitude = maneuver.amplitude_deg
-    if maneuver.harmonics and maneuver.phases and maneuver.duration:
-        amplitude /= np.abs(multisine(maneuver.harmonics, maneuver.phases, maneuver.duration, maneuver.step)).max()
     keys = maneuver.model_dump(
         include={"surface", "shape", "duration", "band", "harmonics", "phases"}, exclude_none=True
     )
-    keys |= {"amplitude": amplitude, "step_ms": round(1000 * maneuver.step), "steps": len(maneuver.values)}
+    keys |= {"amplitude": scale_deg(maneuver), "step_ms": round(1000 * maneuver.step), "steps": len(maneuver.values)}
     return keys | ({"levels": LEVELS[maneuver.shape]} if maneuver.shape in LEVELS else {})
 
 

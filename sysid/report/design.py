@@ -37,9 +37,9 @@ def design_page(design: Design) -> Page:
             f"{TARGET:.0%}; the least certain will be {worst.name}, at {worst.alone / abs(worst.value):.1%}."
         )
     steps = [
-        "Load ardupilot.param, give a spare switch RCn_OPTION 300, and copy player.lua to APM/scripts.",
-        "Try the player in SITL: it has been tested only against a mock of the autopilot, and never flown.",
-        "Print the flight card, at the end of this page or in flight_card.txt, and fly it in calm air.",
+        "Load ardupilot.param, set the card's SCR_HEAP_SIZE and RCn_OPTION, and copy player.lua to APM/scripts.",
+        "Try the player in SITL with your own firmware and parameters. It has never been flown.",
+        "Print the flight card, at the end of this page or in card.txt, and fly it in calm air.",
         "Run 'sysid fit' on the new log, together with any old ones.",
     ]
     if grave:
@@ -178,7 +178,7 @@ def _racetrack(design: Design) -> Plot:
     for y, start, end, turn in ((radius, 0.0, length, -90), (-radius, length, 0.0, 90)):
         axes.annotate("", (end, y), (start, y), arrowprops={"arrowstyle": "-|>", "color": BLUE, "lw": 2.5})
         axes.add_patch(Arc((end, 0), 2 * radius, 2 * radius, theta1=turn, theta2=turn + 180, color=GREY, lw=1.2))
-    text = f"straights {length:.0f} m, turns {radius:.0f} m radius\nabove {design.racetrack.height:.0f} m"
+    text = f"straights {length:.0f} m, turns {radius:.0f} m radius\nat least {design.racetrack.height:.0f} m above home"
     axes.text(length / 2, 0, text, ha="center", va="center", fontsize=9)
     axes.set(xlim=(-1.2 * radius, length + 1.2 * radius), ylim=(-1.3 * radius, 1.3 * radius), aspect="equal")
     axes.set(xlabel="along the wind, m", ylabel="across, m")

@@ -4,10 +4,11 @@ from functools import cache
 import numpy as np
 import pytest
 from airframes import conventional
-from autopilot_mock import Output, Plane
+from autopilot_mock import AUTO, CRUISE, FBWA, FBWB, MANUAL, RTL, Output, Plane, RollingPlane
+from lupa.lua53 import LuaError
 
 from sysid.aircraft.aircraft import Controls, SurfaceCalibration
-from sysid.autopilot.lua_player import player_script
+from sysid.autopilot.lua_player import heap_size, player_script
 from sysid.common.problems import InputError
 from sysid.design.envelope import predict_plan
 from sysid.design.plan import Plan, PlannedManeuver
@@ -51,7 +52,7 @@ def plane_with(rig="conventional", **state):
 def playing():
     plane = plane_with()
     plane.press(0.8)
-    assert plane.overridden == {1, 2, 4, 9}
+    assert plane.overridden == {1, 2, 4, 9} and plane.lent
     return plane
 
 
@@ -106,7 +107,8 @@ def test_no_pulse_passes_an_outputs_limit():
         ({"switch": 1}, "switch released"),
         ({"armed": False}, "disarmed"),
         ({"radio": False}, "no radio"),
-        ({"mode": 11}, "mode changed"),
+        ({"mode": RTL}, "mode changed"),
+        ({"throttle_stick": 0.3}, "stick moved"),
         ({"pitch_stick": -0.3}, "stick moved"),
         ({"bank": -46}, "bank limit"),
         ({"bank": float("nan")}, "bank limit"),
@@ -126,7 +128,7 @@ def test_it_lets_go_at_once_and_waits_for_a_new_press(change, reason):
     vars(plane).update(change)
     time = plane.now
     plane.step()
-    assert max(until for _, until in plane.overrides.values()) == time
+    assert max(until for _, until in plane.overrides.values()) == time and plane.lent_in is None
     assert plane.said[-2:] == ["end elevator 3211", f"sysid: let go: {reason}"]
     if "switch" not in change:
         vars(plane).update(before)
@@ -142,6 +144,9 @@ def test_it_lets_go_at_once_and_waits_for_a_new_press(change, reason):
         {"armed": False},
         {"radio": False},
         {"switch_option": 301},
+        {"mode": AUTO},
+        {"mode": FBWB},
+        {"mode": MANUAL},
         {"bank": 20},
         {"pitch": 20},
         {"airspeed": 0.85 * SPEED},
@@ -152,7 +157,24 @@ def test_it_lets_go_at_once_and_waits_for_a_new_press(change, reason):
 def test_it_does_not_start_unless_armed_level_high_and_on_speed(state):
     plane = plane_with(**state)
     plane.press(2)
-    assert not plane.overrides
+    assert not plane.overrides and not plane.lent
+
+
+@pytest.mark.parametrize("change", [{"bank": 5}, {"pitch": -1}])
+def test_it_takes_no_trim_from_an_aircraft_that_is_still_moving(change):
+    plane = plane_with()
+    plane.press(0.3)
+    vars(plane).update(change)
+    plane.fly(1)
+    assert not plane.overrides and plane.said[-1] == "sysid: not started: not steady"
+
+
+def test_the_heap_size_covers_what_the_firmware_needed():
+    """The least sizes in which ArduPlane 4.7's simulator loaded these plans were 72 and 161 kB."""
+    plan = Plan(maneuvers=[PLAN.maneuvers[2]])
+    predictions = predict_plan(plan, conventional().clean)
+    assert 80_000 <= heap_size(plan, predictions) <= 100_000
+    assert 175_000 <= heap_size(Plan(maneuvers=plan.maneuvers * 120), predictions * 120) <= 220_000
 
 
 def test_a_switch_that_is_high_at_boot_or_at_arming_starts_nothing():
@@ -170,8 +192,60 @@ def test_overrides_lapse_when_the_script_stalls_and_are_not_taken_up_again():
     plane.now += 100
     assert not plane.overridden
     plane.step()
-    assert not plane.overridden
+    assert not plane.overridden and not plane.lent
     assert plane.said[-1] == "sysid: let go: script ran late"
+
+
+def rolling(mode):
+    """In an aileron input that leaves the aircraft banked by 35 degrees for seconds."""
+    model = conventional().clean
+    aircraft = model.aircraft.model_copy(update={"controls": Controls(travel_deg=TRAVEL)})
+    maneuver = PlannedManeuver(surface="aileron", shape="3211", airspeed=SPEED, step=0.5, amplitude_deg=2)
+    plan = Plan(hold=2.0, maneuvers=[maneuver])
+    predictions = predict_plan(plan, model)
+    source = player_script(plan, aircraft, predictions, racetrack(plan, predictions))
+    plane = RollingPlane(source, {1: Output(4)}, SPEED, mode=mode)
+    plane.press(2.1)
+    assert plane.bank > 30
+    plane.banks.clear()
+    return plane
+
+
+@pytest.mark.parametrize("mode", [FBWA, CRUISE])
+@pytest.mark.parametrize("ending", [{}, {"switch": 0}, {"pitch_stick": 0.5}, {"stopped": True}])
+def test_however_a_run_ends_the_aircraft_comes_back_level_without_a_kick(mode, ending):
+    plane = rolling(mode)
+    vars(plane).update(ending)
+    plane.fly(12)
+    assert ("sysid: run 1 of 1 done" in plane.said) == (not ending)
+    assert min(plane.banks) > -8 and max(plane.banks) < 36
+    assert abs(plane.bank) < 1 and not plane.lent and not plane.overridden
+
+
+def test_the_mock_kicks_as_the_firmware_does_if_the_mode_runs_on_behind_the_surfaces():
+    plane = rolling(CRUISE)
+    plane.lent_in = None
+    plane.fly(12)
+    assert min(plane.banks) < -45
+
+
+def test_levelling_holds_the_throttle_keeps_the_load_limit_and_gives_up_in_time():
+    plane = playing()
+    vars(plane).update(switch=0, pitch=-40, throttle=0)
+    plane.fly(3.9)
+    throttle, _, pitch_rate, _ = plane.demands
+    assert plane.lent and not plane.overridden and throttle == 40
+    assert 0.3 < np.radians(pitch_rate) * SPEED / 9.81 < (PLAN.limits.load_factor - 1) / 2
+    plane.fly(0.2)
+    assert not plane.lent and plane.said[-1] == "sysid: let go: not level in time"
+
+
+def test_an_error_in_the_script_gives_everything_back_at_once():
+    plane = playing()
+    plane.load = None
+    with pytest.raises(LuaError):
+        plane.step()
+    assert not plane.overridden and not plane.lent
 
 
 def test_a_run_for_a_missing_surface_is_skipped():

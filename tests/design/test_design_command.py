@@ -21,7 +21,9 @@ def test_it_runs_as_written_and_its_files_agree(run):
     plan, page = load_plan("plan/plan.toml"), Path("plan/plan.html").read_text(encoding="utf-8")
     assert "<script>" not in page
     assert page.count("<img") == 5
-    assert Path("plan/card.txt").read_text(encoding="utf-8").count("[ ]") == len(plan.runs())
+    card = Path("plan/card.txt").read_text(encoding="utf-8")
+    assert card.count("[ ]") == len(plan.runs())
+    assert all(words in card for words in ("SCR_HEAP_SIZE", "RC_FS_TIMEOUT", "Climb, glide", "At least"))
     assert "LOG_BITMASK,65535" in Path("plan/ardupilot.param").read_text(encoding="utf-8")
     for path, planned in zip(sorted(Path("plan/inputs").iterdir()), plan.distinct_runs(), strict=True):
         table = pd.read_csv(path)
