@@ -9,6 +9,7 @@ from sysid.common.display import Displayed
 from sysid.common.files import PathLike
 from sysid.common.problems import Notice, check_choice
 from sysid.common.wording import listed
+from sysid.export.ardupilot import ardupilot_files
 from sysid.export.jsbsim import jsbsim_files
 from sysid.export.matlab import mat_file
 from sysid.physics.linear import linearise
@@ -34,10 +35,10 @@ def export_model(model: ModelLike, path: PathLike, *, to: str, airspeed: float |
     model
         The model to write.
     path
-        For JSBSim, a root folder that receives `aircraft/NAME/`, or an `.xml` file for the aircraft alone. For MATLAB,
-        the file.
+        For JSBSim, a root folder that receives `aircraft/NAME/`, or an `.xml` file for the aircraft alone. For
+        ArduPlane's simulator, a folder, or a `.json` file that gets a `.parm` beside it. For MATLAB, the file.
     to
-        `jsbsim`, or `mat` for the linear models.
+        `jsbsim`, `ardupilot`, or `mat` for the linear models.
     airspeed
         Of the trim, in m/s. By default that of the fit.
 
@@ -57,10 +58,12 @@ def export_model(model: ModelLike, path: PathLike, *, to: str, airspeed: float |
     >>> sysid.export_model(model, "x8.mat", to="mat", airspeed=18).files[0].name
     'x8.mat'
     """
-    check_choice("export format", to, ("jsbsim", "mat"))
+    check_choice("export format", to, ("jsbsim", "ardupilot", "mat"))
     model = as_model(model)
     if to == "jsbsim":
         contents, airspeed, warnings = jsbsim_files(model, Path(path), airspeed)
+    elif to == "ardupilot":
+        contents, airspeed, warnings = ardupilot_files(model, Path(path), airspeed)
     else:
         linear = linearise(model, airspeed)
         contents, airspeed, warnings = {Path(path): mat_file(model, linear)}, linear.trim.airspeed, linear.trim.warnings
