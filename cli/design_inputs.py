@@ -49,7 +49,7 @@ def command(
 ) -> None:
     """Plan the next flight test from MODEL (default: clean.json), or a first flight from an aircraft file alone.
 
-    Writes the plan, a flight card, each input as CSV, the logging parameters and a Lua player for ArduPlane.
+    Writes the plan, a flight card, each input as CSV, the logging parameters, and players for ArduPlane and DUNE.
 
     \b
     Example:
@@ -86,7 +86,7 @@ def command(
     if output / "plan.toml" not in written:
         terminal.note(f"Kept {output / 'plan.toml'}, which holds this plan already")
     terminal.warn(backups)
-    terminal.wrote(*written, output / "inputs" / "*.csv")
+    terminal.wrote(*written, output / "dune" / "*", output / "inputs" / "*.csv")
     if not no_report:
         terminal.report(design, output / "plan.html")
 

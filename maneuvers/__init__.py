@@ -1,1 +1,1 @@
-"""Ready flight-test plans and the on-board player."""
+"""Ready flight-test plans and the on-board players."""

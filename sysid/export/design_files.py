@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sysid.autopilot.dune_player import dune_files
 from sysid.autopilot.flight_card import card_text, parameter_file
 from sysid.autopilot.lua_player import player_script
 from sysid.common.backups import keep_backup, remove, remove_report
@@ -21,7 +22,7 @@ _OWN_INPUT = re.compile(r"\d{2,3}-((elevator|aileron|rudder)-){1,3}(-?(doublet|3
 
 
 def save_design(design: Design, folder: PathLike) -> tuple[Path, ...]:
-    """Write the plan, the flight card, the parameters, the player and each input.
+    """Write the plan, the flight card, the parameters, the two players and each input.
 
     An earlier plan there, and any of these files that was edited, is kept as `NAME.1.bak`. Its report is removed.
 
@@ -63,7 +64,9 @@ def write_design(design: Design, folder: Path) -> tuple[tuple[Path, ...], list[N
         backups += [] if _checksum(path.read_bytes()) in dispensable else keep_backup(path)
     remove_report(folder / "plan.html")
     # If a write fails, no card or player of the earlier plan may be left beside the new one.
-    for path in filter(Path.is_file, [*stale, folder / "card.txt", folder / "player.lua"]):
+    for path in filter(
+        Path.is_file, [*stale, folder / "card.txt", folder / "player.lua", folder / "dune" / "sysid.ini"]
+    ):
         remove(path)
     write_text(folder / _CHECKSUMS, "\n".join(checksums.values()) + "\n")
     for path, text in texts.items():
@@ -81,6 +84,7 @@ def design_files(design: Design, folder: Path) -> dict[Path, str]:
         folder / "ardupilot.param": parameter_file(),
         folder / "player.lua": player_script(design.plan, design.model.aircraft, design.predictions, design.racetrack),
     }
+    texts |= {folder / "dune" / name: text for name, text in dune_files(design).items()}
     for number, run in enumerate(design.plan.distinct_runs(), start=1):
         texts[folder / "inputs" / f"{number:02}-{re.sub('[ +]', '-', run.name)}.csv"] = _table(run)
     return texts

@@ -24,6 +24,7 @@ def test_it_runs_as_written_and_its_files_agree(run):
     card = Path("plan/card.txt").read_text(encoding="utf-8")
     assert card.count("[ ]") == len(plan.runs())
     assert all(words in card for words in ("SCR_HEAP_SIZE", "RC_FS_TIMEOUT", "Climb, glide", "At least"))
+    assert "Order = 1, 2" in Path("plan/dune/sysid.ini").read_text(encoding="utf-8")
     assert "LOG_BITMASK,65535" in Path("plan/ardupilot.param").read_text(encoding="utf-8")
     for path, planned in zip(sorted(Path("plan/inputs").iterdir()), plan.distinct_runs(), strict=True):
         table = pd.read_csv(path)
