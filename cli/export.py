@@ -1,5 +1,6 @@
 """`sysid export`."""
 
+import shlex
 from pathlib import Path
 
 import click
@@ -47,11 +48,12 @@ def command(model_file: Path, to: str | None, airspeed: float | None, output: Pa
         )
     elif to == "ardupilot":
         plane, parameters = export.files
-        terminal.say(f"It matches the model at {export.airspeed:g} m/s near sea level. In {plane.parent}, run:")
         terminal.say(
-            f"  arduplane -w --model {sitl_frame(model)}:{plane.name} --home 63.63,9.73,0,0 "
-            f"--defaults @ROMFS/models/plane.parm,{parameters.name}"
+            f"It matches the model at {export.airspeed:g} m/s near sea level. In the folder of these files, run:"
         )
+        options = ["--model", f"{sitl_frame(model)}:{plane.name}", "--home", "63.63,9.73,0,0"]
+        options += ["--defaults", f"@ROMFS/models/plane.parm,{parameters.name}"]
+        terminal.say(f"  arduplane -w {shlex.join(options)}")
     elif len(export.files) > 1:
         aircraft, start = (file.stem for file in export.files)
         terminal.say(f"In JSBSim, with {output} as its root, load the aircraft '{aircraft}'.")
