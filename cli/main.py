@@ -18,6 +18,7 @@ COMMANDS = {
     "ingest": "Write a log as one synchronised flight with air data.",
     "validate": "Measure how well a model predicts other flights.",
     "compare": "Show what changed between two models.",
+    "frequency-response": "Measure gain, phase and coherence from sweeps.",
     "simulate": "Fly a model and write the flight as a table.",
     "export": "Write a model for JSBSim or MATLAB.",
     "shedding": "Find ice shedding from a heated wing's temperatures.",

@@ -28,6 +28,7 @@ _HOMES = {
     "fit": "identify.fitting",
     "fit_campaign": "identify.fitting",
     "validate": "identify.assessment.validation",
+    "frequency_response": "identify.frequency.estimation",
     "ingest": "filtering.ingestion",
     "Model": "aircraft.model",
     "load_model": "aircraft.model",

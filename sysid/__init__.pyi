@@ -21,6 +21,7 @@ from sysid.identify.assessment.comparison import compare as compare
 from sysid.identify.assessment.validation import validate as validate
 from sysid.identify.fitting import fit as fit
 from sysid.identify.fitting import fit_campaign as fit_campaign
+from sysid.identify.frequency.estimation import frequency_response as frequency_response
 from sysid.physics.linear import linearise as linearise
 from sysid.report.saving import save_report as save_report
 from sysid.simulation.flying import simulate as simulate

@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from sysid.common.files import readable
 
@@ -37,6 +38,12 @@ def panels(
 def legend_above(axes: Axes) -> None:
     """A legend in one row over the panel, where it hides no data."""
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, frameon=False, fontsize=8, borderaxespad=0.1)
+
+
+def frequency_axis(axes: Axes) -> None:
+    """A logarithmic x axis in rad/s, with plain numbers."""
+    axes.set(xscale="log", xlabel="frequency, rad/s")
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
 
 
 def shade(axes: Axes, spans: Sequence[tuple[float, float]], colour: str, label: str | None = None) -> None:

@@ -10,6 +10,7 @@ _PAGES = {
     "FitResult": ("fit", "fit_page"),
     "Validation": ("validation", "validation_page"),
     "Comparison": ("comparison", "comparison_page"),
+    "FrequencyResponses": ("frequency", "frequency_page"),
     "Design": ("design", "design_page"),
     "IcingResult": ("icing", "icing_page"),
     "SheddingFit": ("shedding", "training_page"),

@@ -1,0 +1,1 @@
+"""Frequency responses measured from sweeps and multisines, with no model assumed."""
