@@ -19,6 +19,7 @@ COMMANDS = {
     "validate": "Measure how well a model predicts other flights.",
     "compare": "Show what changed between two models.",
     "frequency-response": "Measure gain, phase and coherence from sweeps.",
+    "tune": "Find ArduPlane's roll and pitch gains from a model.",
     "simulate": "Fly a model and write the flight as a table.",
     "export": "Write a model for JSBSim or MATLAB.",
     "shedding": "Find ice shedding from a heated wing's temperatures.",

@@ -29,6 +29,7 @@ _HOMES = {
     "fit_campaign": "identify.fitting",
     "validate": "identify.assessment.validation",
     "frequency_response": "identify.frequency.estimation",
+    "tune": "autopilot.tuning.tuning",
     "ingest": "filtering.ingestion",
     "Model": "aircraft.model",
     "load_model": "aircraft.model",

@@ -2,6 +2,7 @@ from sysid.aircraft.aircraft import Aircraft as Aircraft
 from sysid.aircraft.aircraft import load_aircraft as load_aircraft
 from sysid.aircraft.model import Model as Model
 from sysid.aircraft.model import load_model as load_model
+from sysid.autopilot.tuning.tuning import tune as tune
 from sysid.common.problems import InputError as InputError
 from sysid.common.problems import Notice as Notice
 from sysid.common.samples import copy_samples as copy_samples

@@ -11,6 +11,7 @@ _PAGES = {
     "Validation": ("validation", "validation_page"),
     "Comparison": ("comparison", "comparison_page"),
     "FrequencyResponses": ("frequency", "frequency_page"),
+    "Tuning": ("tuning", "tuning_page"),
     "Design": ("design", "design_page"),
     "IcingResult": ("icing", "icing_page"),
     "SheddingFit": ("shedding", "training_page"),

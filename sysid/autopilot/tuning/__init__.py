@@ -1,0 +1,1 @@
+"""ArduPlane's roll and pitch gains from a model."""
