@@ -29,7 +29,7 @@ def tuning_page(result: Tuning, model_name: str = "the model") -> Page:
         )
     settings = Listing(["parameter", "value"], [[name, f"{v:g}"] for name, v in result.relies_on.items()], numeric=[1])
     sections.append(Section("Set-up", ["The gains hold for these settings. Tune again if one changes.", settings]))
-    good = not any(notice.code.endswith("-assumed") for notice in result.warnings)
+    good = not any(notice.code.endswith(("assumed", "unstable")) for notice in result.warnings)
     subject = f"{result.aircraft}, from {model_name}"
     return Page("Gains", subject, tuning_verdict(result), good, steps, result.warnings, sections)
 

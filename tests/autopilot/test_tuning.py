@@ -87,6 +87,8 @@ def test_mixers_and_calibrations_set_the_gearing():
     assert tail.deflections(PITCH) == pytest.approx({"elevator": -0.5})
     line = Controls(elevator={"channel": 2, "offset_deg": 45, "deg_per_us": -0.03})
     assert set_up_of({"SERVO2_MIN": 1000, "SERVO2_MAX": 2000}, line, "a").gearing["elevator"] == pytest.approx(15 / 45)
+    with pytest.raises(sysid.InputError, match="Check SERVO2_MIN"):
+        set_up_of({"SERVO2_MIN": 1.1, "SERVO2_MAX": 1.9}, line, "a")
     assert set_up_of({"ARSPD_FBW_MIN": 8, "TRIM_ARSPD_CM": 1200}, line, "a").speeds == (8, 12, None)
 
 
@@ -135,6 +137,14 @@ def test_an_uncertain_model_is_refused_with_what_to_fly():
     vague = Derivative(value=model.values["Cl_da"], std_error=0.4 * model.values["Cl_da"])
     with pytest.raises(sysid.InputError, match=r"roll response .* uncertain by \d+ %.*Fly aileron"):
         sysid.tune(model.model_copy(update={"derivatives": model.derivatives | {"Cl_da": vague}}))
+
+
+def test_an_unstable_pitch_axis_is_tuned_alone_with_a_warning():
+    model = conventional(1).clean
+    pitch = {name: one for name, one in model.derivatives.items() if name.startswith(("CL", "CD", "Cm"))}
+    found = sysid.tune(model.model_copy(update={"derivatives": pitch | {"Cm_alpha": Derivative(value=0.25)}}))
+    assert list(found.margins) == ["pitch"] and found.margins["pitch"]["new"].keeps_margins
+    assert {"unstable", "axis-left-out"} <= {warning.code for warning in found.warnings}
 
 
 def test_the_command_takes_the_ice_and_writes_what_mission_planner_loads(run):

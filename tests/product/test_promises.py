@@ -21,12 +21,14 @@ JSON_RUNS = (
     "validate clean.json logs/clean/dune --no-report",
     "compare clean.json iced.json --no-report",
     "design-inputs --no-report",
+    "tune clean.json --no-report",
+    "frequency-response sweeps.csv --model clean.json --no-report",
     "detect-icing logs/encounter.BIN.gz --no-report",
     "shedding detect logs/thermal/deice-test.csv --no-report",
     "pitot-icing logs/thermal/pitot.csv --probe logs/thermal/probe.toml --no-report",
 )
 # Under these, the keys are the flight's own names.
-NAMED_BY_THE_DATA = ("messages", "signals", "outputs", "derivatives", "bands", "precision", "zones")
+NAMED_BY_THE_DATA = ("messages", "signals", "outputs", "derivatives", "bands", "precision", "zones", "responses")
 
 
 def promised(kind):
@@ -65,6 +67,7 @@ def keys_in(value, path):
 
 def output_keys(run):
     run("shedding", "fit", *sorted(Path("logs/thermal").glob("deice-train-*.csv")), "--no-report")
+    run("simulate", "clean.json", "--plan", "small-wing", "-o", "sweeps.csv")
     for line in JSON_RUNS:
         yield from keys_in(json.loads(run(*line.split(), "--json").stdout), line.split()[0])
 

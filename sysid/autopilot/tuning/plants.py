@@ -1,13 +1,13 @@
 """What the controllers must cope with: each model at each speed, and draws from its uncertainty."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sysid.aircraft.model import Model, density_of
-from sysid.aircraft.properties import speed_at_lift
+from sysid.aircraft.properties import pace_of, speed_at_lift
 from sysid.aircraft.servo import Servo, servo_of
 from sysid.autopilot.tuning.control_law import Axis
 from sysid.autopilot.tuning.set_up import SetUp
@@ -69,7 +69,7 @@ def cases_of(clean: Model, iced: Model | None, set_up: SetUp) -> tuple[list[Case
         )
     ends = min(max(wished[0], stall), usual), max(wished[1], usual)
     speeds = [usual * (end / usual) ** ((k + 1) / SETTINGS.speeds) for end in ends for k in range(SETTINGS.speeds)]
-    cases, warnings = list[Case](), []
+    cases, warnings = list[Case](), list[Notice]()
     for ice, model in {"clean": clean, **({"iced": iced} if iced else {})}.items():
         for speed in dict.fromkeys([usual, *speeds]):
             try:
@@ -78,7 +78,9 @@ def cases_of(clean: Model, iced: Model | None, set_up: SetUp) -> tuple[list[Case
                 if speed == usual:
                     raise
                 continue
-            cases += _with_draws(model, Case(ice, speed, False, level, model.servo))
+            variants, runaways = draw_variants(model, level, SETTINGS.draws)
+            cases += _with_draws(Case(ice, speed, False, level, model.servo), variants)
+            warnings += _instability(ice, level, runaways, pace_of(model.aircraft)) if speed == usual else ()
         flown = [case.airspeed for case in cases if case.ice == ice]
         if min(flown) > 1.05 * wished[0] or max(flown) < 0.95 * wished[1]:
             message = (
@@ -118,12 +120,24 @@ def _trimmed(model: Model, airspeed: float, rho: float) -> Trim:
         return trim(model.model_copy(update={"aircraft": glider, "thrust": None}), airspeed, rho)
 
 
-def _with_draws(model: Model, case: Case) -> Iterator[Case]:
+def _instability(ice: str, level: Trim, runaways: float, pace: float) -> Iterator[Notice]:
+    if level.poles().real.max() * pace > SETTINGS.unstable_growth:
+        message = f"The {ice} model diverges by itself, so MANUAL is no safe way out. Check the centre of gravity."
+        yield Notice("unstable", message)
+    elif runaways > SETTINGS.most_runaways:
+        message = (
+            f"{100 * runaways:.0f} % of the aircraft within the {ice} model's errors diverge by themselves, and the "
+            "margins leave those out. Fly more test inputs, and fit again."
+        )
+        yield Notice("may-be-unstable", message)
+
+
+def _with_draws(case: Case, variants: Sequence[Trim]) -> Iterator[Case]:
     yield case
-    values, errors, rng = model.servo.values, model.servo.errors, np.random.default_rng(0)
+    values, errors, rng = case.servo.values, case.servo.errors, np.random.default_rng(0)
     timing = [name for name, value in values.items() if name.endswith(("delay", "lag")) and value]
     shares = np.array([max(errors[name] / values[name], SETTINGS.least_servo_error) for name in timing])
-    for level in draw_variants(model, case.level, SETTINGS.draws)[0]:
+    for level in variants:
         factors = np.maximum(1 + shares * rng.standard_normal(len(timing)).clip(-2, 2), 0.2)
         servo = servo_of(values | {name: values[name] * factor for name, factor in zip(timing, factors, strict=True)})
         yield Case(case.ice, case.airspeed, True, level, servo)

@@ -93,7 +93,7 @@ def set_up_of(given: Mapping[str, float], controls: Controls, source: str | None
     values = {name: given.get(name, default) for name, (default, _, _) in _KNOWN.items()}
     speeds = tuple(given.get(name, given.get(old, 0.0) * unit) or None for name, (old, unit) in _SPEEDS.items())
     layout, stated = _layout(given, stated_layout(controls)), stated_layout(controls)
-    if causes := list(_faults(given, values, speeds, layout, stated)):
+    if causes := [*_faults(given, values, speeds, layout, stated), *_end_point_faults(given, controls)]:
         raise InputError.about(source, *causes)
     gearing = {
         surface: _travel(surface, controls, given) / FULL_OUTPUT for surface in ("aileron", "elevator", "rudder")
@@ -123,8 +123,8 @@ def _travel(surface: str, controls: Controls, given: Mapping[str, float]) -> flo
     pairs = {"aileron": ("aileron", "elevon"), "elevator": ("elevon", "vtail"), "rudder": ("vtail",)}[surface]
     for names in ([surface], *([f"left_{pair}", f"right_{pair}"] for pair in pairs)):
         if lines := [known[name] for name in names if name in known]:
-            spans = [given.get(f"SERVO{n.channel}_MAX", 1900) - given.get(f"SERVO{n.channel}_MIN", 1100) for n in lines]
-            return math.radians(np.mean(np.abs(np.multiply(spans, [line.deg_per_us for line in lines]))) / 2)
+            degrees = [np.ptp(_end_points(given, line.channel)) * abs(line.deg_per_us) for line in lines]
+            return math.radians(np.mean(degrees) / 2)
     return travel_of(controls)
 
 
@@ -148,6 +148,18 @@ def _faults(
         yield f"its airspeeds of {shown} m/s are no range. Check AIRSPEED_MIN, AIRSPEED_CRUISE and AIRSPEED_MAX."
     if layout and stated and layout != stated:
         yield f"its outputs have the layout {layout}, and the model's aircraft {stated}. Name this aircraft's."
+
+
+def _end_point_faults(given: Mapping[str, float], controls: Controls) -> Iterator[str]:
+    """Only a calibrated output's are used. A spreadsheet's 1,900 may have been read as 1.9."""
+    for line in calibrations(controls).values():
+        low, high = _end_points(given, line.channel)
+        if not 400 <= low < high <= 2600:
+            yield f"output {line.channel} runs from {low:g} to {high:g} us. Check SERVO{line.channel}_MIN and _MAX."
+
+
+def _end_points(given: Mapping[str, float], channel: int) -> tuple[float, float]:
+    return given.get(f"SERVO{channel}_MIN", 1100), given.get(f"SERVO{channel}_MAX", 1900)
 
 
 def _warnings(

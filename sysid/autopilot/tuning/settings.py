@@ -31,6 +31,9 @@ class Settings:
     # In 1/s, the growth that is still no instability: of the rate loop alone, which cannot hold the bank in slow
     # flight, and of both loops, which do not hold the speed.
     slow_growth: tuple[float, float] = (0.5, 0.05)
+    # An airframe is worth a warning if it doubles within 2 s, or if more than this share of its draws run away.
+    unstable_growth: float = 0.35
+    most_runaways: float = 0.05
     # The feed-forward inverts the aircraft's gain over this band, in rad/s, in which the attitude loop works.
     feed_forward_band: tuple[float, float] = (1.0, 3.0)
 
