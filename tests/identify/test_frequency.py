@@ -57,6 +57,11 @@ def response(coherence=1.0, modelled=None):
     return Response("p", "aileron", 18, 1.2, FREQUENCY, ones + 0j, coherence * ones, 0 * ones, 0j * ones, modelled)
 
 
+def test_the_phase_of_a_negative_response_starts_near_plus_180():
+    phase = np.linspace(185, -200, 20)
+    assert replace(response(), measured=np.exp(1j * np.radians(phase))).phase_deg == pytest.approx(phase)
+
+
 def test_the_cost_is_twenty_for_a_decibel_or_its_worth_in_phase():
     for error in (10 ** (1 / 20), np.exp(1j * np.radians(7.57))):
         assert response(modelled=np.full(20, error)).cost == pytest.approx(20, rel=0.01)

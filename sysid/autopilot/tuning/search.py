@@ -9,7 +9,7 @@ from sysid.common.arrays import Array, Mask
 
 
 def best_gains(loops: Loops, present: Gains) -> Gains | None:
-    """The present time constant is kept if any gains will do with it. None if there are none with any."""
+    """With the better of the two shortest time constants for which any gains will do. None if none will."""
     cruise = loops.plants[0]
     s = 1j * np.geomspace(*SETTINGS.feed_forward_band, 9) / loops.pace
     output_per_rate = 1 / float(np.median(np.abs(cruise.at(s)[0])))

@@ -62,6 +62,8 @@ class Response:
     def phase_deg(self) -> Array:
         """Unwrapped along the coherent points, so that noise between them adds no whole turns."""
         wrapped, kept = np.angle(self.measured), self.coherent | ~self.coherent.any()
+        # A response of negative sign starts near 180°, and must not fall to either side of that by chance.
+        wrapped = np.where(wrapped < np.radians(-160), wrapped + 2 * np.pi, wrapped)
         guide = np.interp(self.frequency, self.frequency[kept], np.unwrap(wrapped[kept]))
         return np.degrees(guide + np.angle(self.measured * np.exp(-1j * guide)))
 
