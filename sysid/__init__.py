@@ -28,6 +28,8 @@ _HOMES = {
     "fit": "identify.fitting",
     "fit_campaign": "identify.fitting",
     "validate": "identify.assessment.validation",
+    "frequency_response": "identify.frequency.estimation",
+    "tune": "autopilot.tuning.tuning",
     "ingest": "filtering.ingestion",
     "Model": "aircraft.model",
     "load_model": "aircraft.model",

@@ -2,6 +2,7 @@ from sysid.aircraft.aircraft import Aircraft as Aircraft
 from sysid.aircraft.aircraft import load_aircraft as load_aircraft
 from sysid.aircraft.model import Model as Model
 from sysid.aircraft.model import load_model as load_model
+from sysid.autopilot.tuning.tuning import tune as tune
 from sysid.common.problems import InputError as InputError
 from sysid.common.problems import Notice as Notice
 from sysid.common.samples import copy_samples as copy_samples
@@ -21,6 +22,7 @@ from sysid.identify.assessment.validation import validate as validate
 from sysid.identify.data.inspection import inspect_log as inspect_log
 from sysid.identify.fitting import fit as fit
 from sysid.identify.fitting import fit_campaign as fit_campaign
+from sysid.identify.frequency.estimation import frequency_response as frequency_response
 from sysid.physics.linear import linearise as linearise
 from sysid.report.saving import save_report as save_report
 from sysid.simulation.flying import simulate as simulate
