@@ -7,7 +7,7 @@ from sysid.aircraft.model import Derivative, Model, ModelLike, as_model, as_mode
 from sysid.aircraft.properties import other_aircraft
 from sysid.aircraft.terms import coefficient_of
 from sysid.common.problems import InputError
-from sysid.filtering.states import System, cruise_drag, system_of
+from sysid.filtering.states import FilterState, System, cruise_drag, system_of
 from sysid.filtering.steps import Measurement
 from sysid.icing.learning import is_typical, typical_model
 from sysid.icing.settings import DETECTOR
@@ -35,6 +35,11 @@ def icing_system(clean: Model, iced: Model | None) -> System:
     lift_std = DETECTOR.measured_lift_std if iced else DETECTOR.typical_lift_std
     system = system_of(clean, iced or typical_ice(clean), lift_std)
     system.prior.least_R[[Measurement.gust_y, Measurement.gust_z]] *= DETECTOR.gust_inflation
+    if clean.aircraft.air_data.flow_angles == "measured":
+        # Vanes show every flaw of the lift curve. A slow offset cannot follow those, and ice would be called on to.
+        prior, lift = system.prior, FilterState.CL_offset
+        prior.time_constant[lift], prior.update_weight[lift] = DETECTOR.vane_lift_time, 1.0
+        prior.least_scale[lift] *= DETECTOR.vane_lift_error
     if is_typical(clean):
         # The zero of α is not known, so the gusts need not average zero, nor the vanes agree.
         system.prior.least_R[columns(Measurement, ("gust_y", "gust_z", "alpha", "beta"))] = math.nan

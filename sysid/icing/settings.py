@@ -21,6 +21,8 @@ class DetectorSettings(NamedTuple):
     unseen_walk: float = 0.015  # severity per √s while no filter sees it, as in a gap or with flaps out
     unaided_walk: float = 0.025  # severity per √s, to follow a shedding with neither a bank nor a fading factor
     gust_inflation: float = 6.0  # times the variance of the gusts' pseudo-measurement
+    vane_lift_time: float = 60.0  # s for which an error of the lift lasts, as vanes see it: about one flight condition
+    vane_lift_error: float = 2.0  # times the least offset of CL, since the vanes' own calibration adds to it
     zero_start: float = 3.0  # s; before this the filter has not yet found ice that is there
     zero_end: float = 20.0  # s; after this, slowly growing ice would be taken for an error of the zero
     plain_ice: float = 0.15  # of severity; between those times, a flight that reads less counts as clean

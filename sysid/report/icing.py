@@ -15,7 +15,7 @@ from sysid.summaries.icing import icing_verdict
 _MOST_EVENTS = 200
 _NIS_AVERAGING = 100
 _METHODS = {
-    "mmae": "a bank of extended Kalman filters: one clean, one for each level of ice and one for a failing pitot",
+    "mmae": "a bank of extended Kalman filters, for no ice, slowly growing ice, each level of ice and a failing pitot",
     "ukf": "an unscented Kalman filter",
     "stukf": "a strong-tracking unscented Kalman filter",
     "super-twisting": "a super-twisting observer",
