@@ -10,7 +10,7 @@ from sysid.common.problems import InputError
 from sysid.filtering import air_filter, states, steps
 from sysid.filtering.air_data_smoother import with_aided_air_data
 from sysid.filtering.unscented import UNSCENTED, transform
-from sysid.physics.vectors import Input
+from sysid.physics.vectors import Input, Output
 
 
 def test_the_smoother_finds_the_flow_angles_in_gusts():
@@ -30,6 +30,19 @@ def test_a_steady_updraught_is_not_taken_for_a_wrong_lift_curve():
 def test_the_smoother_names_what_it_lacks():
     with pytest.raises(InputError, match=r"(?s)vn.*CL_alpha"):
         with_aided_air_data(changed(flown().flight, vn=None), model_from_values(FRAME.aircraft, {"Cl_p": -0.4}))
+
+
+@pytest.mark.parametrize("gust", [-0.9, 0.9])
+def test_the_search_for_alpha_comes_back_from_beyond_the_stall(gust):
+    curved = model_from_values(FRAME.aircraft, FRAME.clean.values | {"CL_alpha3": -20.0})
+    system, work = states.system_of(curved, curved), air_filter.new_workspace()
+    step = steps.Averager(curved, 40).extend(steps.samples_of(flown().flight))[300]
+    x, y = np.empty(states.FILTER_STATES), np.empty(steps.MEASUREMENTS)
+    air_filter.initialise(system, step, x, np.empty((2, 2)), air_filter.new_averages(), work)
+    work["gust_z"] = gust * FRAME.airspeed
+    air_filter.predict_measurements(system, step, x, work, y)
+    assert work["outputs"][Output.az] == pytest.approx(step["az"], abs=0.01)
+    assert abs(y[steps.Measurement.alpha]) < 0.15
 
 
 def test_the_unscented_transform_equals_filterpys():

@@ -5,13 +5,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from airframes import airframe, cruise_flight, flawed
+from airframes import airframe, cruise_flight, flawed, manned
 from icing_flights import changed
 
 from sysid.aircraft.model import Conditions, OperatingPoint, on_aircraft
 from sysid.common.problems import InputError
 from sysid.filtering.states import cruise_drag
 from sysid.icing.detection import detect_icing
+from sysid.simulation.flying import simulate
 from sysid.summaries.icing import icing_verdict
 
 DRONE = flawed("conventional")
@@ -118,3 +119,12 @@ def test_warm_air_changes_the_verdict_and_nothing_else(celsius, warm):
     ):
         assert ("probably not ice" in icing_verdict(result.to_dict())) == warm
         np.testing.assert_array_equal(result["iced"], plain["iced"])
+
+
+def test_lift_that_vanes_show_to_be_off_is_not_ice_without_drag():
+    frame = manned()
+    air_data = frame.aircraft.air_data.model_copy(update={"flow_angles": "measured"})
+    model = on_aircraft(frame.clean, frame.aircraft.model_copy(update={"air_data": air_data}))
+    flight = simulate(model, duration=500, airspeed=frame.airspeed, turbulence=0.1).flight
+    alpha = flight["alpha"] + np.radians(3) * np.clip(flight.t / 300 - 0.3, 0, 1)
+    assert kinds(detect_icing(changed(flight, alpha=alpha, vn=None, ve=None, vd=None), model)) == ["misfit"]

@@ -87,8 +87,7 @@ def test_growing_ice_is_not_trailed():
 @pytest.mark.parametrize(("icing", "duration", "last"), [("0.3", 150.0, 0.3), ("0:0,900:0.3", 900.0, 0.29)])
 def test_ice_from_the_start_or_growing_slowly_is_not_taken_for_the_zero(icing, duration, last):
     result = detect_icing(flown(icing, duration).flight, *MODELS)
-    # The clean filter takes a little of slow ice for the model's errors.
-    assert result["severity"][-600:].mean() == pytest.approx(last, abs=0.07)
+    assert result["severity"][-600:].mean() == pytest.approx(last, abs=0.05)
     assert kinds(result) == ["onset"]
 
 
