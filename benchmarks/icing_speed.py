@@ -18,10 +18,10 @@ from measuring import best
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct
 from sysid.filtering import air_filter, steps
 from sysid.filtering.kalman import predict_diagonal, update
 from sysid.filtering.states import FILTER_STATES, NONLINEAR_STATES, FilterState, System
-from sysid.filtering.structs import Struct
 from sysid.icing.mixture import Mixture, new_mixture, reweigh
 from sysid.icing.models import icing_system
 from sysid.icing.results import RESULT

@@ -10,20 +10,10 @@ from sysid.common.backups import remove_report
 from sysid.common.files import protect_inputs
 
 from . import fleet, terminal
-from .common import (
-    PATH,
-    aircraft_option,
-    guarded,
-    json_option,
-    open_aircraft,
-    open_model,
-    report_beside,
-    report_option,
-)
+from .common import PATH, aircraft_option, guarded, json_option, report_beside, report_option
+from .icing_models import clean_option, iced_option, open_icing_models, threshold_option
 
 if TYPE_CHECKING:
-    from sysid.aircraft.aircraft import Aircraft
-    from sysid.aircraft.model import Model
     from sysid.fleet.running import Workers
 
 _SUFFIX = ".icing.csv"
@@ -31,8 +21,8 @@ _SUFFIX = ".icing.csv"
 
 @click.command()
 @click.argument("logs", nargs=-1, required=True, type=PATH, metavar="LOG...")
-@click.option("--clean", "clean_file", type=PATH, help="The clean model. Default: clean.json, if there.")
-@click.option("--iced", "iced_file", type=PATH, help="The iced model. Default without --clean: iced.json, if there.")
+@clean_option
+@iced_option
 @aircraft_option
 @click.option(
     "--method",
@@ -42,13 +32,7 @@ _SUFFIX = ".icing.csv"
     help="The bank of hypotheses, an unscented filter, a strong-tracking one, or the sliding-mode observer.",
 )
 @click.option("--levels", type=click.IntRange(2, 21), default=5, show_default=True, help="Ice levels in the bank.")
-@click.option(
-    "--threshold",
-    type=click.FloatRange(0, 3, min_open=True),
-    default=0.25,
-    show_default=True,
-    help="Severity of alarm.",
-)
+@threshold_option
 @click.option("-o", "--output", type=PATH, help="X.csv (default: LOG.icing.csv), or a folder (default: icing).")
 @json_option
 @report_option
@@ -76,42 +60,19 @@ def command(
       sysid detect-icing logs/encounter.BIN.gz
       sysid detect-icing logs/encounter.BIN.gz --clean clean.json -o drag.csv
     """
-    from sysid.aircraft.aircraft import find_aircraft_file
     from sysid.sources.finding import find_logs
 
     found = [log for path in logs for log in find_logs(path)]
-    options["aircraft"] = open_aircraft(aircraft_file)
-    clean = open_model(clean_file) if clean_file else _model_here(options["aircraft"])
-    if clean and not clean_file:
-        clean_file = Path("clean.json")
-        if iced_file is None and Path("iced.json").exists():
-            iced_file = Path("iced.json")
-    if clean:
-        options["clean"] = clean
-    elif iced_file:
-        raise click.UsageError("--iced needs the clean model: give it with --clean, or make it with 'sysid fit'.")
-    else:
-        options["clean"] = options["aircraft"] or open_aircraft(aircraft_file := find_aircraft_file(found[0]))
-    options["iced"] = open_model(iced_file) if iced_file else None
+    models = open_icing_models(clean_file, iced_file, aircraft_file, found[0])
+    options |= {"clean": models.clean, "iced": models.iced, "aircraft": models.aircraft}
 
     if (file := fleet.single_output(logs, found, output, _SUFFIX)) is None:
         _detect_fleet(found, output or Path("icing"), workers, as_json, no_report, options)
         return
-    protect_inputs(file, [found[0], clean_file, iced_file, aircraft_file])
+    protect_inputs(file, [found[0], *models.files])
     if file.suffix.lower() != ".csv":
         raise click.UsageError("The result is a CSV table. Give -o a name that ends in .csv, or a folder.")
     _detect_one(found[0], file, as_json, no_report, options)
-
-
-def _model_here(aircraft: "Aircraft | None") -> "Model | None":
-    """`clean.json` was not named, so it may be left from another aircraft."""
-    from sysid.aircraft.properties import other_aircraft
-
-    model = open_model(file) if (file := Path("clean.json")).exists() else None
-    if model and aircraft and (unlike := other_aircraft(model.aircraft, aircraft)):
-        terminal.note(f"{file} is of another aircraft ({unlike}), so it is not used")
-        return None
-    return model
 
 
 def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options: dict[str, Any]) -> None:

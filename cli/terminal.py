@@ -84,9 +84,9 @@ def table(listing: Listing) -> None:
     Console(width=None if sys.stdout.isatty() else 200).print(grid)
 
 
-def print_json(content: dict[str, Any]) -> None:
+def print_json(content: dict[str, Any], indent: int | None = 1) -> None:
     """Strict JSON: what is not a finite number becomes null."""
-    click.echo(json.dumps(_plain(content), indent=1, allow_nan=False))
+    click.echo(json.dumps(_plain(content), indent=indent, allow_nan=False))
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from sysid.simulation.sensors import Sensors, Simulation
 from .make_ardupilot import dataflash
 from .make_dune import lsf
 from .make_onboard import FIELD_HEIGHT, RATE, START, onboard
+from .make_telemetry import telemetry, tlog
 
 CLEAN = {
     "CL_0": 0.09, "CL_alpha": 3.9, "CL_q": 3.6, "CL_de": 0.32,
@@ -70,28 +71,33 @@ def fly_campaign(model: Model, speeds: list[float], wind: tuple[float, float, fl
     )
 
 
-def main(folder: Path) -> None:
+def fly_encounter(seed: int = 4, duration: float = 360.0, icing: Icing = ENCOUNTER) -> Simulation:
     clean, iced = true_models()
-    encounter = simulate(
+    return simulate(
         clean,
         airspeed=17.0,
-        duration=360.0,
+        duration=duration,
         iced=iced,
-        icing=ENCOUNTER,
+        icing=icing,
         wind=(-2.0, 4.0, 0.0),
         turbulence=0.7,
         rho=_RHO,
         battery_fall=_ENCOUNTER_FALL,
         sensors=replace(_SENSORS, pitot_scale=1.02),
         rate=RATE,
-        seed=4,
+        seed=seed,
     )
+
+
+def main(folder: Path) -> None:
+    (clean, iced), encounter = true_models(), fly_encounter()
     severity = np.column_stack([START + encounter.flight.t, encounter.truth["severity"]])[:: round(RATE / 2)]
     files = {
         "clean/ardupilot.BIN": dataflash(onboard(fly_campaign(clean, [15, 20], (3, -2, 0), 1), clean.aircraft)),
         "clean/dune/Data.lsf.gz": lsf(onboard(fly_campaign(clean, [17.5], (-1, 3, 0), 2), clean.aircraft)),
         "iced/ardupilot.BIN.gz": dataflash(onboard(fly_campaign(iced, [16, 20], (2, 3, 0), 3), clean.aircraft)),
         "encounter.BIN.gz": dataflash(onboard(encounter, clean.aircraft)),
+        "encounter.tlog.gz": tlog(telemetry(onboard(encounter, clean.aircraft), 10)),
         "truth/encounter.csv": "".join(["t,severity\n", *(f"{t:.1f},{level:.3f}\n" for t, level in severity)]).encode(),
     }
     for name, content in files.items():

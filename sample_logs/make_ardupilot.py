@@ -49,7 +49,7 @@ def dataflash(flight: Onboard) -> bytes:
 
 
 def records_of(flight: Onboard) -> Writer:
-    log, parameters = Writer(), _parameters(flight)
+    log, parameters = Writer(), parameters_of(flight)
     log.add("PARM", "Nf", [0.0] * len(parameters), Name=list(parameters), Value=list(parameters.values()))
     texts = [(0.0, "ArduPlane V4.5.0-simulated"), (0.0, NOTE), *((mark.t, mark.text) for mark in flight.marks)]
     log.add("MSG", "Z", [t for t, _ in texts], Message=[text for _, text in texts])
@@ -80,7 +80,7 @@ def records_of(flight: Onboard) -> Writer:
     return log
 
 
-def _parameters(flight: Onboard) -> dict[str, float]:
+def parameters_of(flight: Onboard) -> dict[str, float]:
     parameters: dict[str, float] = {"AHRS_EKF_TYPE": 3, "SCHED_LOOP_RATE": 50, "ARSPD_RATIO": _PITOT_RATIO}
     parameters |= {"INS_GYRO_FILTER": 0, "INS_ACCEL_FILTER": 0, "MIXING_GAIN": 1}
     parameters |= dict(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sysid.formats.crc import crc16, crc_tables
+from sysid.formats.lsf import Header, lsf_packet
 from sysid.physics.rotations import rotation_matrix, to_body
 
 from .make_onboard import NOTE, Onboard
@@ -21,7 +21,6 @@ _LABELS = {
     _BATTERY: "Battery",
     _MOTOR: "Motor",
 }
-_CRC = crc_tables(0xA001)
 
 # Time, message id, entity and payload.
 Message = tuple[float, int, int, bytes]
@@ -33,10 +32,7 @@ def lsf(flight: Onboard) -> bytes:
 
 
 def _packet(time: float, message: int, entity: int, payload: bytes) -> bytes:
-    body = (
-        struct.pack("<HHHdHBHB", 0xFE54, message, len(payload), _EPOCH + time, _SYSTEM, entity, 0xFFFF, 255) + payload
-    )
-    return body + struct.pack("<H", crc16(_CRC, np.frombuffer(body, np.uint8), 0, len(body), 0))
+    return lsf_packet(Header(message, _EPOCH + time, _SYSTEM, entity), payload)
 
 
 def _text(text: str) -> bytes:

@@ -10,11 +10,11 @@ from sysid.common.arrays import Array, stretches
 from sysid.common.compiling import compiled
 from sysid.common.problems import InputError
 from sysid.common.signals import ANGLES, NAVIGATION, VELOCITIES
+from sysid.common.structs import Struct
 from sysid.filtering import air_filter
 from sysid.filtering.kalman import predict_diagonal, smooth
 from sysid.filtering.states import AIR_STATES, FILTER_STATES, System, system_of
 from sysid.filtering.steps import STEP, Averager, Phase, Step, missing_signals, samples_of, states_of
-from sysid.filtering.structs import Struct
 from sysid.flight.air_data.estimation import AIR_DATA
 from sysid.flight.flight import Flight, Origin
 from sysid.physics.rotations import body_velocity, flow_of, rotation_matrix, to_body, to_earth

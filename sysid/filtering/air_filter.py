@@ -15,12 +15,12 @@ import numpy as np
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
 from sysid.common.signals import RATES, SURFACES
+from sysid.common.structs import Struct, struct
 from sysid.filtering.force_error import TERMS, set_terms
 from sysid.filtering.kalman import update
 from sysid.filtering.settings import FILTER
 from sysid.filtering.states import FILTER_STATES, NAMED_STATES, NONLINEAR_STATES, FilterState, System
 from sysid.filtering.steps import KINEMATIC, MEASUREMENTS, Measurement, Step
-from sysid.filtering.structs import Struct, struct
 from sysid.physics.aerodynamics import regressor
 from sysid.physics.plant import mass_of, motion
 from sysid.physics.vectors import INPUTS, OUTPUTS, STATES, Input, Output, State, columns

@@ -11,10 +11,10 @@ from sysid.aircraft.model import Model, density_of
 from sysid.aircraft.properties import lift_at_speed, speed_at_lift
 from sysid.aircraft.terms import FACTORS, coefficient_of
 from sysid.common.arrays import Array
+from sysid.common.structs import Struct, struct
 from sysid.filtering.force_error import TERMS, fitted_covariance
 from sysid.filtering.settings import FILTER, Prior
 from sysid.filtering.steps import Measurement
-from sysid.filtering.structs import Struct, struct
 from sysid.physics.plant import Plant, build_plant, change_by_ice
 from sysid.physics.vectors import Output, columns
 

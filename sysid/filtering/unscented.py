@@ -7,10 +7,10 @@ import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct
 from sysid.filtering.air_filter import predict_measurements
 from sysid.filtering.states import NONLINEAR_STATES, System
 from sysid.filtering.steps import MEASUREMENTS, Step
-from sysid.filtering.structs import Struct
 
 
 class UnscentedSettings(NamedTuple):

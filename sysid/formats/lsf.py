@@ -2,11 +2,11 @@
 
 import struct
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,28 @@ class LsfLog(Log):
     senders: Mapping[int, int]
     ends: Mapping[int, tuple[float, float]]
     size: int
+
+
+class Header(NamedTuple):
+    message: int
+    timestamp: float
+    system: int
+    entity: int
+
+
+def lsf_packet(header: Header, payload: bytes, destination: int = 0xFFFF) -> bytes:
+    message, *source = header
+    body = struct.pack("<HHHdHBHB", 0xFE54, message, len(payload), *source, destination, 0xFF) + payload
+    return body + struct.pack("<H", crc16(_TABLES, np.frombuffer(body, np.uint8), 0, len(body), 0))
+
+
+def packets_in(datagram: bytes) -> Iterator[tuple[Header, bytes]]:
+    """Those that pass their CRC."""
+    offsets, keys = np.empty((2, len(datagram) // _HEADER + 1), np.int64)
+    count = _scan(np.frombuffer(datagram, np.uint8), len(datagram), _TABLES, np.zeros(6, np.int64), offsets, keys)
+    for at in offsets[:count].tolist():
+        message, size, *source = struct.unpack_from(">HHdHB" if datagram[at] == 0xFE else "<HHdHB", datagram, at + 2)
+        yield Header(message, *source), datagram[at : at + _HEADER + size + 2]
 
 
 def starts_like_lsf(head: bytes) -> bool:

@@ -1,6 +1,7 @@
 """Telemetry logs: each entry is the ground station's time, big-endian in microseconds, and one MAVLink 1 or 2 frame."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -47,6 +48,18 @@ def read_tlog(content: Content) -> MessageLog:
                 found[name].append(group.copy())
     messages = {name: Rows(np.concatenate(parts), _readers(data, name)) for name, parts in found.items()}
     return MessageLog("tlog", dict(counts), content.damage + losses(state), messages)
+
+
+def tlog_entries(content: Content) -> Iterator[tuple[float, bytes]]:
+    """Each frame with its time of receipt, in the order of the file."""
+    data, state, end = content.data, np.zeros(4, np.int64), end_before_padding(content.data)
+    offsets, keys = np.empty(BATCH, np.int64), np.empty(BATCH, np.int64)
+    while state[AT] < end:
+        for at in offsets[: _scan(data, end, _TABLES, _SEEDS, state, offsets, keys)].tolist():
+            entry = content.buffer[at : at + _LONGEST_ENTRY]
+            version, payload, flags = entry[_STAMP : _STAMP + 3]
+            size = payload + (12 + 13 * (flags & 1) if version == _VERSION_2 else 8)
+            yield int.from_bytes(entry[:_STAMP], "big") / 1e6, entry[_STAMP : _STAMP + size]
 
 
 def _readers(data: Bytes, message: str) -> dict[str, Reader]:

@@ -16,6 +16,7 @@ from sysid.icing.settings import DETECTOR
 class AlarmSettings(NamedTuple):
     doubt: float = 0.05  # the most weight that may be left against a cause as its flag rises
     no_pitot_doubt: float = 0.01  # the same for ice without a pitot, when gusts give the errors heavier tails
+    no_pitot_drag: float = 0.2  # of the drag; the σ then, as the delays show it: a clean filter reads drag as airspeed
     ice_weight: float = 0.2  # the least weight that ice beyond the threshold has to have as well
     confirmation: float = 1.0  # s for which the condition has to hold, to raise or lower a flag
     growth_time: float = 5.0  # s for which "clean" has to have lost the lead: ice takes time to grow
@@ -93,6 +94,8 @@ class Alarm:
     def detection_limit(self, result: StepResult) -> float:
         """The least added drag, as a share of the cruise drag, that would raise the alarm now."""
         threshold, std = self._threshold, result.severity_std
+        if result.with_pitot != 1:
+            std = max(std, ALARM.no_pitot_drag / result.ice_share)
         least = max(threshold - _SIGMAS[ALARM.ice_weight] * std, threshold / 2 + _SIGMAS[_doubt(result)] * std)
         return least * result.ice_share
 

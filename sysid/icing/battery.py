@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from sysid.aircraft.model import Model
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct, struct
 from sysid.filtering.states import FilterState
 from sysid.filtering.steps import Step
-from sysid.filtering.structs import Struct, struct
 from sysid.icing.learning import is_typical
 from sysid.physics.vectors import Input
 

@@ -86,9 +86,7 @@ class IcingResult(Displayed):
 
     def save(self, path: PathLike) -> None:
         """Write the table as CSV, whole or not at all."""
-        layout = ",".join("%.3f" if name == "t" else "%.4g" for name in self.columns)
-        rows = "\n".join(layout % tuple(row) for row in np.column_stack(list(self.columns.values())).tolist())
-        write_text(path, ",".join(self.columns) + "\n" + rows.replace("nan", "") + "\n")
+        write_text(path, ",".join(self.columns) + "\n" + csv_rows(self.columns))
 
     def _headline(self) -> str:
         found = self.to_dict()
@@ -96,6 +94,11 @@ class IcingResult(Displayed):
 
     def _listing(self) -> Listing:
         return event_listing(self.events)
+
+
+def csv_rows(columns: Mapping[str, Array]) -> str:
+    layout = ",".join("%.3f" if name == "t" else "%.4g" for name in columns) + "\n"
+    return "".join(layout % tuple(row) for row in np.column_stack(list(columns.values())).tolist()).replace("nan", "")
 
 
 def detect_icing(

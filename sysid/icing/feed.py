@@ -16,11 +16,17 @@ from sysid.physics.plant import plant_of
 from sysid.physics.propulsion import has_throttle
 
 
+def lacking_signals(model: Model, samples: Mapping[str, object]) -> list[str]:
+    """Those that no result can do without."""
+    lacks_throttle = "throttle" not in samples and (is_typical(model) or has_throttle(plant_of(model).drive))
+    return missing_signals(samples) + ["throttle"] * lacks_throttle
+
+
 class Feed:
     """`warnings` has each fault once, in the order found."""
 
     def __init__(self, model: Model, rate: float) -> None:
-        self._rate, self._driven = rate, is_typical(model) or has_throttle(plant_of(model).drive)
+        self._rate, self._model = rate, model
         self._reads = (battery_signals(model) or ())[: 1 if is_typical(model) else None]
         self._silent_for: dict[str, int] = {}
         self._times, self._count = np.empty(0), 0
@@ -32,8 +38,8 @@ class Feed:
 
     def check(self, samples: Mapping[str, Array]) -> None:
         """Raises `InputError` if the first samples lack what no result can do without."""
-        lacking = missing_signals(samples) + ["throttle"] * (self._driven and "throttle" not in samples)
-        if lacking and (not self._count or "t" in lacking):
+        lacking = lacking_signals(self._model, samples) if not self._count or "t" not in samples else []
+        if lacking:
             raise InputError(f"The samples lack {', '.join(lacking)}, without which ice cannot be found.")
         if len({len(signal) for name, signal in samples.items() if name in USED}) > 1:
             raise InputError("The signals are of different lengths. Give each one value for each time.")

@@ -13,9 +13,9 @@ from sysid.aircraft.properties import speed_at_lift
 from sysid.aircraft.terms import coefficient_of
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct, struct
 from sysid.filtering.force_error import TERM_STD, TERMS
 from sysid.filtering.states import NAMED_STATES, FilterState
-from sysid.filtering.structs import Struct, struct
 from sysid.physics.vectors import Output
 
 

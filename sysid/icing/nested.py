@@ -13,9 +13,9 @@ import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct, struct
 from sysid.filtering.kalman import predict_diagonal, predict_ramp, update
 from sysid.filtering.settings import FILTER
-from sysid.filtering.structs import Struct, struct
 from sysid.icing.mixture import Mixture, branch, join, leader_of, new_mixture, restart, reweigh
 
 # The offset and the scatter are in standard deviations. The coefficients follow.

@@ -17,7 +17,7 @@ from sysid.icing.misfit import MISFIT
 # °C. Ice does not form above freezing, and a thermometer on board reads several degrees high.
 WARM = 10.0
 # Seconds of flight that were not judged, or only for ice beyond this share of the drag, that are worth a warning.
-_UNJUDGED, _BLUNT_TIME, _BLUNT_LIMIT = 5.0, 30.0, 1.0
+_UNJUDGED, _BLUNT_TIME, BLUNT_LIMIT = 5.0, 30.0, 1.0
 _LAPSE_RATE = 0.0065
 _MOST_TIMES = 5
 
@@ -51,7 +51,7 @@ def notices(
             f"For {unjudged:.0f} s the model does not hold, as with flaps out. The last estimate is kept through "
             "those stretches, so new ice would not be seen in them.",
         )
-    blunt = (columns["detection_limit"] > _BLUNT_LIMIT) & (columns["held"] == 0) & (columns["iced"] == 0)
+    blunt = (columns["detection_limit"] > BLUNT_LIMIT) & (columns["held"] == 0) & (columns["iced"] == 0)
     if (seconds := step * blunt.sum()) > _BLUNT_TIME:
         yield Notice(
             "insensitive",

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct
 from sysid.filtering.kalman import observe, predict_ramp
 from sysid.filtering.settings import FILTER
 from sysid.filtering.states import FilterState
 from sysid.filtering.steps import Measurement
-from sysid.filtering.structs import Struct
 from sysid.icing.mixture import Mixture, restart
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct
 from sysid.filtering.states import FilterState, System
 from sysid.filtering.steps import Step
-from sysid.filtering.structs import Struct
 from sysid.icing.mixture import moments, weight_above
 from sysid.icing.nested import FIRST_TERM, Fault, Nested, NestedState, explained, new_nested, step_nested
 from sysid.physics.vectors import Input, Output

@@ -8,10 +8,10 @@ import numpy as np
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct, struct
 from sysid.filtering import air_filter
 from sysid.filtering.states import FILTER_STATES, NONLINEAR_STATES, FilterState, System
 from sysid.filtering.steps import STEP, Measurement, Step
-from sysid.filtering.structs import Struct, struct
 from sysid.filtering.unscented import transform
 from sysid.icing.bank import CLEAN, FIRST_LEVEL, begin, levels_of, mix, new_bank, predict_filter
 from sysid.icing.mixture import Mixture, leader_of, moments, restart, reweigh

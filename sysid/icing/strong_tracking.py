@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct
 from sysid.filtering.kalman import update
 from sysid.filtering.states import FilterState
 from sysid.filtering.steps import MEASUREMENTS
-from sysid.filtering.structs import Struct
 
 
 class StrongTrackingSettings(NamedTuple):

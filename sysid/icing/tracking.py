@@ -8,10 +8,10 @@ import numpy as np
 from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
 from sysid.common.compiling import compiled
+from sysid.common.structs import Struct, struct
 from sysid.filtering.air_filter import predict_measurements
 from sysid.filtering.states import FILTER_STATES, NAMED_STATES, FilterState, System
 from sysid.filtering.steps import Measurement, Phase
-from sysid.filtering.structs import Struct, struct
 from sysid.icing import stepping
 from sysid.icing.battery import follow_battery, initialise_battery, new_battery
 from sysid.icing.learning import end_learning, forget, learn, new_learning

@@ -93,7 +93,10 @@ def test_every_package_is_installed():
 
 def test_the_dependencies_are_what_is_imported_and_have_lower_bounds():
     extras = SETTINGS["project"]["optional-dependencies"]
-    declared = [*SETTINGS["project"]["dependencies"], *extras["control"], *extras["dask"], *extras["parquet"]]
+    declared = [*SETTINGS["project"]["dependencies"]]
+    declared += [entry for extra in ("control", "dask", "live", "parquet") for entry in extras[extra]]
     assert [entry for entry in declared if not re.fullmatch(r"[\w-]+>=[\d.]+", entry)] == []
     imported = {name.partition(".")[0] for module in MODULES for name in imports_of(module)}
-    assert imported - sys.stdlib_module_names - {"sysid"} == {entry.partition(">=")[0] for entry in declared}
+    assert imported - sys.stdlib_module_names - {"sysid"} == {
+        entry.partition(">=")[0].replace("pyserial", "serial") for entry in declared
+    }

@@ -13,6 +13,7 @@ import numpy as np
 from sysid.common.arrays import Array, Mask
 from sysid.common.compiling import compiled
 from sysid.common.signals import ACCELERATIONS, RATES
+from sysid.common.structs import Struct, struct
 
 # Speeds in m/s, heights in m, times in s, angles in rad.
 _AT_REST = 1.0
@@ -34,8 +35,19 @@ _QUIET, _LOUD = 0.2, 0.4
 _SHORTEST_ROLL, _QUIET_FOR = 2.0, 1.0
 
 
-def find_airborne(signals: Mapping[str, Array], size: int, dt: float) -> Mask:
-    """Without any speed in the log, all of it counts as flight."""
+def new_memory() -> Struct:
+    """What is carried from one sample to the next.
+
+    There are two heights above the last standstill: `climbed` is smooth, and that over `field_height` does not drift.
+    `wheels` is the mean square rumble of the take-off roll. It counts while the flight is `skimming` the ground.
+    """
+    times = ("fast_for", "still_for", "rolling_for", "slow_for", "rolled_for", "quiet_for")
+    zero = dict.fromkeys((*times, "climbed", "cruise", "rumble", "wheels", "roll_speed"), 0.0)
+    return struct(unseen=math.inf, field_height=math.nan, **zero, flying=False, stood=False, skimming=False)
+
+
+def find_airborne(signals: Mapping[str, Array], size: int, dt: float, memory: Struct | None = None) -> Mask:
+    """Without any speed in the log, all of it counts as flight. With a `memory`, it goes on from the last portion."""
     nothing = np.full(size, np.nan)
     airspeed = signals.get("airspeed", nothing)
     ground_speed = np.sqrt(signals["vn"] ** 2 + signals["ve"] ** 2) if {"vn", "ve"} <= set(signals) else airspeed
@@ -47,7 +59,18 @@ def find_airborne(signals: Mapping[str, Array], size: int, dt: float) -> Mask:
     jolts = np.zeros(size)
     for name in (name for name in ACCELERATIONS if name in signals):
         jolts[2:] += np.diff(signals[name], 2) ** 2 / 6
-    _follow(ground_speed, airspeed, sink, height, roll, turning, jolts, dt, airborne)
+    _follow(
+        ground_speed,
+        airspeed,
+        sink,
+        height,
+        roll,
+        turning,
+        jolts,
+        dt,
+        new_memory() if memory is None else memory,
+        airborne,
+    )
     return airborne
 
 
@@ -70,75 +93,76 @@ def _follow(
     turning: Array,
     jolts: Array,
     dt: float,
+    past: Struct,
     out: Mask,
 ) -> None:
-    flying, unseen = False, math.inf
-    # Two heights above the last standstill: the integral of the climb is smooth, the logged one does not drift.
-    climbed, field_height, stood = 0.0, math.nan, False
-    fast_for = still_for = rolling_for = slow_for = cruise = 0.0
-    # `wheels` is the mean square rumble of the take-off roll. It counts while the flight is `skimming` the ground.
-    rumble = wheels = rolled_for = roll_speed = quiet_for = 0.0
-    skimming = False
     for k in range(out.size):
         speed = ground_speed[k]
         if math.isnan(speed):
-            unseen += dt
-            out[k] = flying and unseen < _FORGET_AFTER
+            past.unseen += dt
+            out[k] = past.flying and past.unseen < _FORGET_AFTER
             continue
         pitot = airspeed[k] if airspeed[k] > 0 else 0.0
         down = sink[k] if math.isfinite(sink[k]) else 0.0
         bank = math.acos(math.cos(roll[k])) if math.isfinite(roll[k]) else 0.0
         in_wind = pitot > _PITOT_ALIVE and speed > _AT_REST
-        if unseen >= _FORGET_AFTER:
-            flying, stood, climbed, field_height = speed > _UNDER_WAY or in_wind, False, 0.0, math.nan
-            fast_for = still_for = rolling_for = slow_for = cruise = 0.0
-        unseen = 0.0
-        climbed -= down * dt
+        if past.unseen >= _FORGET_AFTER:
+            past.flying, past.stood, past.climbed, past.field_height = (
+                speed > _UNDER_WAY or in_wind,
+                False,
+                0.0,
+                math.nan,
+            )
+            past.fast_for = past.still_for = past.rolling_for = past.slow_for = past.cruise = 0.0
+        past.unseen = 0.0
+        past.climbed -= down * dt
         fastest = max(speed, pitot)
         if math.isfinite(jolts[k]):
-            rumble += (jolts[k] - rumble) * min(dt / _RUMBLE_TIME, 1.0)
-        still_for = still_for + dt if speed < _AT_REST and abs(down) < 0.5 and not turning[k] > _QUIET_RATE else 0.0
-        if flying:
+            past.rumble += (jolts[k] - past.rumble) * min(dt / _RUMBLE_TIME, 1.0)
+        past.still_for = (
+            past.still_for + dt if speed < _AT_REST and abs(down) < 0.5 and not turning[k] > _QUIET_RATE else 0.0
+        )
+        if past.flying:
             if fastest > _UNDER_WAY:
-                cruise += (fastest - cruise) * (min(dt / 30, 1.0) if cruise > 0 else 1.0)
-            above = abs(climbed if math.isnan(height[k] - field_height) else height[k] - field_height)
+                past.cruise += (fastest - past.cruise) * (min(dt / 30, 1.0) if past.cruise > 0 else 1.0)
+            above = abs(past.climbed if math.isnan(height[k] - past.field_height) else height[k] - past.field_height)
             level = abs(down) < 0.5 and bank < _BANKED / 2
-            rolling = stood and level and above < _CLEAR_OF_GROUND and fastest < 0.8 * cruise
-            rolling_for = rolling_for + dt if rolling else 0.0
-            slow = fastest < _UNDER_WAY or (speed < _AT_REST and pitot < 0.6 * cruise)
-            low = above < _NEAR_GROUND if stood else speed < _AT_REST / 4 and pitot < _PITOT_ALIVE
-            slow_for = slow_for + dt if slow and low and abs(down) < 0.5 else 0.0
-            skimming = skimming and above < _NEAR_GROUND
-            if skimming:
-                rolling_for = 1.0 if rumble > _LOUD**2 * wheels and level else 0.0
-            if rolling_for > 0.3 or slow_for > 0.5 or still_for > 2:
-                flying, climbed, fast_for = False, 0.0, 0.0
-                wheels = rolled_for = roll_speed = 0.0
+            rolling = past.stood and level and above < _CLEAR_OF_GROUND and fastest < 0.8 * past.cruise
+            past.rolling_for = past.rolling_for + dt if rolling else 0.0
+            slow = fastest < _UNDER_WAY or (speed < _AT_REST and pitot < 0.6 * past.cruise)
+            low = above < _NEAR_GROUND if past.stood else speed < _AT_REST / 4 and pitot < _PITOT_ALIVE
+            past.slow_for = past.slow_for + dt if slow and low and abs(down) < 0.5 else 0.0
+            past.skimming = past.skimming and above < _NEAR_GROUND
+            if past.skimming:
+                past.rolling_for = 1.0 if past.rumble > _LOUD**2 * past.wheels and level else 0.0
+            if past.rolling_for > 0.3 or past.slow_for > 0.5 or past.still_for > 2:
+                past.flying, past.climbed, past.fast_for = False, 0.0, 0.0
+                past.wheels = past.rolled_for = past.roll_speed = 0.0
         else:
             if speed < _WALKING and abs(down) < 0.8 and not in_wind:
-                climbed = 0.0
+                past.climbed = 0.0
                 if speed < _AT_REST:
-                    stood, field_height = True, height[k]
-            fast_for = fast_for + dt if speed > _FAST or (in_wind and not stood) else 0.0
+                    past.stood, past.field_height = True, height[k]
+            past.fast_for = past.fast_for + dt if speed > _FAST or (in_wind and not past.stood) else 0.0
             # What looked like a touchdown was a low pass if the aircraft climbs or sinks again without having slowed.
-            passing = cruise > 0 and fastest > 0.6 * cruise and speed > _UNDER_WAY
-            cruise = cruise if passing else 0.0
-            clear = abs(climbed) > _CLEAR_OF_GROUND and abs(down) > 0.5
+            passing = past.cruise > 0 and fastest > 0.6 * past.cruise and speed > _UNDER_WAY
+            past.cruise = past.cruise if passing else 0.0
+            clear = abs(past.climbed) > _CLEAR_OF_GROUND and abs(down) > 0.5
             leaving = (clear and fastest > _WALKING) or (passing and abs(down) > 0.8)
             if speed < _WALKING:
-                wheels = rolled_for = roll_speed = 0.0
-            elif rumble > max(_RUMBLE**2, _LOUD**2 * wheels):
-                rolled_for, roll_speed = rolled_for + dt, max(roll_speed, speed)
-                wheels += (rumble - wheels) * dt / rolled_for
+                past.wheels = past.rolled_for = past.roll_speed = 0.0
+            elif past.rumble > max(_RUMBLE**2, _LOUD**2 * past.wheels):
+                past.rolled_for, past.roll_speed = past.rolled_for + dt, max(past.roll_speed, speed)
+                past.wheels += (past.rumble - past.wheels) * dt / past.rolled_for
             # A roll that slows down grows quiet too.
             quiet = (
-                rolled_for > _SHORTEST_ROLL
-                and rumble < _QUIET**2 * wheels
-                and speed > max(roll_speed * 0.95, _UNDER_WAY)
+                past.rolled_for > _SHORTEST_ROLL
+                and past.rumble < _QUIET**2 * past.wheels
+                and speed > max(past.roll_speed * 0.95, _UNDER_WAY)
             )
-            quiet_for = quiet_for + dt if quiet else 0.0
-            skimming = quiet_for > _QUIET_FOR
-            if leaving or skimming or (bank > _BANKED and speed > _FAST) or fast_for > _LONGEST_ROLL:
-                flying, stood = True, stood and fast_for <= _LONGEST_ROLL
-                rolling_for = slow_for = 0.0
-        out[k] = flying
+            past.quiet_for = past.quiet_for + dt if quiet else 0.0
+            past.skimming = past.quiet_for > _QUIET_FOR
+            if leaving or past.skimming or (bank > _BANKED and speed > _FAST) or past.fast_for > _LONGEST_ROLL:
+                past.flying, past.stood = True, past.stood and past.fast_for <= _LONGEST_ROLL
+                past.rolling_for = past.slow_for = 0.0
+        out[k] = past.flying

@@ -24,18 +24,26 @@ _MOST_MISFIT = 0.4
 
 
 def mend_bridged_state(signals: dict[str, Array], airborne: Mask, dt: float) -> list[Notice]:
+    return correct_bridged_state(signals, *bridged_faults(signals, airborne, dt), dt)
+
+
+def bridged_faults(signals: dict[str, Array], airborne: Mask, dt: float) -> tuple[float, float]:
+    """The trim in rad and the lag in s, or zeros if the flight does not show them."""
     first = int(airborne.argmax())
     rows = slice(first, first + round(_FIRST / dt))
     if not {*ACCELERATIONS, *ANGLES, *VELOCITIES} <= set(signals) or airborne[rows].sum() * dt < _LEAST:
-        return []
+        return 0.0, 0.0
     forces, angles, velocity = (
         np.column_stack([signals[name][rows] for name in names]) for names in (ACCELERATIONS, ANGLES, VELOCITIES)
     )
     size = max(round(_STEP / dt), 1)
     states = np.where(airborne[rows, None], forces, np.nan), angles, rate_of_change(velocity, dt) - [0, 0, GRAVITY]
-    trim, lag = _trim_and_lag(size * dt, *(block_means(values, size) for values in states))
+    return _trim_and_lag(size * dt, *(block_means(values, size) for values in states))
+
+
+def correct_bridged_state(signals: dict[str, Array], trim: float, lag: float, dt: float) -> list[Notice]:
     notices = []
-    if _TRIMS[0] < abs(trim) < _TRIMS[1]:
+    if _TRIMS[0] < abs(trim) < _TRIMS[1] and "theta" in signals:
         signals["theta"] = signals["theta"] + trim
         message = (
             f"The accelerometers show that the pitch angle is logged {np.degrees(-trim):+.1f} degrees off, as when"
@@ -43,7 +51,7 @@ def mend_bridged_state(signals: dict[str, Array], airborne: Mask, dt: float) -> 
         )
         notices.append(Notice("pitch-corrected", message))
     if _LAGS[0] < lag < _LAGS[1]:
-        signals |= {name: _earlier(signals[name], lag / dt) for name in VELOCITIES}
+        signals |= {name: _earlier(signals[name], lag / dt) for name in VELOCITIES if name in signals}
         message = (
             f"The velocity is {lag:.2f} s older than the attitude that it is logged with. It is moved to its time."
         )

@@ -18,13 +18,17 @@ _SETTLING = 1.0
 _ENOUGH_SECONDS, _ENOUGH_SHARE = 60.0, 0.25
 
 
+def covered(exclusions: Sequence[Exclusion], t: Array) -> Mask:
+    spans = np.array([(e.start, e.end + _SETTLING) for e in exclusions]).reshape(-1, 2)
+    starts, stops = (np.bincount(np.searchsorted(t, edge), minlength=len(t) + 1) for edge in spans.T)
+    return np.cumsum(starts - stops)[:-1] > 0
+
+
 def usable_part(exclusions: Sequence[Exclusion], t: Array, airborne: Mask) -> tuple[Mask, list[Notice]]:
     usable, notices, dt = airborne.copy(), [], t[1] - t[0]
     causes = dict.fromkeys((exclusion.reason, exclusion.remedy) for exclusion in exclusions)
     for reason, remedy in sorted(causes, key=lambda cause: bool(cause[1])):
-        spans = np.array([(e.start, e.end + _SETTLING) for e in exclusions if e.reason == reason])
-        starts, stops = (np.bincount(np.searchsorted(t, edge), minlength=len(t) + 1) for edge in spans.T)
-        inside = airborne & (np.cumsum(starts - stops)[:-1] > 0)
+        inside = airborne & covered([e for e in exclusions if e.reason == reason], t)
         if not (inside & usable if remedy else inside).any():
             continue
         stretch = f"{inside.sum() * dt:.0f} s of flight with {reason}"

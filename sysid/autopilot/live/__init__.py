@@ -1,0 +1,1 @@
+"""Finding ice in the telemetry of an aircraft that is still flying."""
