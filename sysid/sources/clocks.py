@@ -140,7 +140,9 @@ def _average(t: Array, half: int, interval: float) -> None:
 @compiled
 def _find_jumps(t: Array, jumps: Mask) -> None:
     for k in range(1, t.size):
-        jumps[k] = not -_STEP_BACK < t[k] - t[k - 1] < _JUMP
+        # One stamp that came seconds late is a run of its own, and no start of a new boot.
+        after_late = k > 1 and t[k - 1] <= t[k - 2] - _STEP_BACK and t[k] >= t[k - 2]
+        jumps[k] = after_late or not -_STEP_BACK < t[k] - t[k - 1] < _JUMP
 
 
 @compiled

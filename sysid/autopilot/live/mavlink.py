@@ -88,7 +88,7 @@ class MavlinkTelemetry(Telemetry):
             for (*source, _), early in self._early.items():
                 if tuple(source) == sender:
                     self._take_message(now, self._new_parser().parse_char(early))
-            self._early.clear()
+            self._early, self._sequence, self.lost = {}, -1, 0
         frame = bytes(message.get_msgbuf())
         is_parameter = name == "PARAM_VALUE" and _KEPT.fullmatch(message.param_id)
         # A parameter may come only once, and before the heartbeat that says whose it is.
@@ -127,7 +127,9 @@ class MavlinkTelemetry(Telemetry):
     def _rate_requests(self, now: float, target: tuple[int, int]) -> Iterator[Any]:
         """Only for what comes too slowly, so that another listener's faster stream is left alone."""
         # A simulator's clock may run faster than ours, and without an attitude there is none.
-        began, clock = self._counted_from = self._counted_from or (now, self.clock)
+        if self._counted_from is None or (math.isinf(self._counted_from[1]) and math.isfinite(self.clock)):
+            self._counts, self._counted_from = Counter(), (now, self.clock)
+        began, clock = self._counted_from
         if (counted := max(now - began, self.clock - clock if math.isfinite(clock) else 0.0)) < _COUNTING:
             return
         for name, most in _RATES.items():

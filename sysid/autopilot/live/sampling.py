@@ -10,7 +10,7 @@ import numpy as np
 
 from sysid.aircraft.model import Model
 from sysid.autopilot.live.telemetry import WINDOW
-from sysid.common.arrays import Array
+from sysid.common.arrays import Array, Mask
 from sysid.common.problems import Notice
 from sysid.common.wording import listed
 from sysid.filtering.steps import USED
@@ -56,7 +56,7 @@ class Sampler:
         self.obstacle, self.lacking, self.flying, self.rate = "", list[str](), False, math.nan
 
     def extend(self, recording: Recording, clock: float) -> Samples:
-        """The samples that are new by the vehicle's `clock`. Raises `InputError` if the stretch holds no flight's signals."""
+        """The new samples. Raises `InputError` if the stretch, which ends at `clock`, holds no flight's signals."""
         flight = self.flight = synchronise(self._as_before(recording), self._model.aircraft)
         # With too few stamps of its own, a stretch is read on the clock of its receipt.
         if abs(flight.t[-1] - clock) > WINDOW:
@@ -96,7 +96,7 @@ class Sampler:
         new = {name: np.where(rows >= 0, values[rows.clip(0)], np.nan) for name, values in signals.items()}
         return {"t": (start + rows) / DEFAULT_RATE, **new}
 
-    def _usable(self, recording: Recording, t: Array) -> Array:
+    def _usable(self, recording: Recording, t: Array) -> Mask:
         """Flaps that are out for a whole stretch pass for its clean position. Only one held from the start is that."""
         rests = {warning for warning in recording.warnings if warning.code == "configuration-assumed"}
         self._rests = rests if self._rests is None or not rests else self._rests
