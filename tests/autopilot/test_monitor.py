@@ -144,6 +144,11 @@ def test_the_vehicle_can_be_chosen():
     assert Watched(both, system=2).headlines(40, 50) == {"no ice"}
 
 
+def test_a_burst_of_lost_packets_leaves_no_hole():
+    found = Watched(pair for pair in list(telemetry(flown(), 25))[:2200] if not 10.01 < pair[0] - START < 10.17)
+    assert len(judged := found.table[found.table["t"] > START + 6]) > 80 and (judged["held"] == 0).all()
+
+
 def test_a_dropped_link_is_silent_and_the_alarm_outlasts_it():
     found = Watched([(t, b"" if 38 < t - START < 45 else packet) for t, packet in packets()])
     headlines = [update.status.headline for update in found.updates]

@@ -10,7 +10,7 @@ import numpy as np
 
 from sysid.aircraft.model import Model
 from sysid.autopilot.live.telemetry import WINDOW
-from sysid.common.arrays import Array, Mask
+from sysid.common.arrays import Array, Mask, stretches
 from sysid.common.problems import Notice
 from sysid.common.wording import listed
 from sysid.filtering.steps import USED
@@ -28,6 +28,8 @@ Samples = dict[str, Array]
 
 # Seconds. The newest samples wait for their neighbours, and for packets that come late.
 _MARGIN = 0.5
+# Seconds. A radio loses packets in bursts, and a line across such a gap is no coarser than a slow link.
+_SHORT_GAP = 0.3
 # Seconds of a gap that are passed on, which is enough for all that follows to see it.
 _LONGEST_GAP = 6.0
 # Seconds of flight from which a pitch trim that no parameter gives is found. Nothing is judged until then.
@@ -37,6 +39,14 @@ _FAST = ("q", "theta", "vn", "elevator")
 SLOWEST = 4.5
 # The reader's other warnings speak of a log, or of times within one stretch.
 _PASSED_ON = ("travel-assumed", "pitot-ignored", "sensor-unhealthy", "sign-corrected", "units-corrected", "no-throttle")
+
+
+def _closed(values: Array, dt: float) -> Array:
+    values = values.copy()
+    for gap in stretches(np.isnan(values)):
+        if gap.start and gap.stop < len(values) and (gap.stop - gap.start) * dt <= _SHORT_GAP:
+            values[gap] = np.linspace(values[gap.start - 1], values[gap.stop], gap.stop - gap.start + 2)[1:-1]
+    return values
 
 
 class Sampler:
@@ -62,7 +72,7 @@ class Sampler:
         if abs(flight.t[-1] - clock) > WINDOW:
             return {}
         self.warnings = {w.code: w for w in flight.warnings if w.code in _PASSED_ON} | self.warnings
-        signals = {name: values for name, values in flight.signals.items() if name in USED or name == "height"}
+        signals = {n: _closed(values, flight.dt) for n, values in flight.signals.items() if n in USED or n == "height"}
         # A flying wing's rudder output is seldom wired, and some seconds cannot show whether this one is.
         if flight.layout == "elevon" and not self._model.aircraft.controls.rudder:
             signals.pop("rudder", None)
