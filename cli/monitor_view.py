@@ -39,14 +39,15 @@ def view() -> Iterator[Callable[[Update, Sequence[Notice]], None]]:
             terminal.print_json(line, indent=None)
 
     def as_picture(update: Update, warnings: Sequence[Notice]) -> None:
+        live.update(_picture(update), refresh=True)
         for line in news(update, warnings):
             words = headline if line["event"] == "state" else line["event"]
             words = f"Warning [{line['code']}]: {line['message']}" if "code" in line else words
             live.console.print(Text(terminal.printable(f"{_shown(line['t'], '{:.1f} s'):>9}  {words}")))
-        live.update(_picture(update), refresh=True)
 
     if sys.stdout.isatty():
-        with Live(auto_refresh=False) as live:
+        # A state that stayed on the screen after the end would pass for the present one.
+        with Live(auto_refresh=False, transient=True) as live:
             yield as_picture
     else:
         yield as_lines

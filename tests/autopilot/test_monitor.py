@@ -23,7 +23,7 @@ import sysid
 from sysid.autopilot.live.links import Link, open_link
 from sysid.autopilot.live.monitoring import Monitor, telemetry_for
 from sysid.flight.sync.airborne import find_airborne, new_memory
-from sysid.formats.lsf import packets_in
+from sysid.formats.lsf import lsf_packet, packets_in
 from sysid.sample_logs.make import fly_encounter, true_models
 from sysid.sample_logs.make_dune import lsf
 from sysid.sample_logs.make_onboard import START, onboard
@@ -137,6 +137,27 @@ def test_a_packet_that_comes_seconds_late_is_no_reboot_in_a_log_either(tmp_path)
     (tmp_path / "a.tlog").write_bytes(tlog(stream))
     flight = sysid.load_flight(tmp_path / "a.tlog", CLEAN.aircraft)
     assert flight.t[-1] == pytest.approx(START + 50, abs=0.2) and np.isfinite(flight["theta"]).all()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_nonsense_with_a_right_checksum_crashes_nothing(seed):
+    rng = np.random.default_rng(seed)
+
+    def spoilt(packet):
+        (message,) = decoded(packet)
+        size = message.unpacker.size
+        head = bytes([0xFD, size]) + packet[2:10] + rng.bytes(size)
+        check = ardupilotmega.x25crc(head[1:] + bytes([message.crc_extra])).crc
+        return head + check.to_bytes(2, "little")
+
+    mavlink = [(t, spoilt(packet) if rng.random() < 0.03 else packet) for t, packet in packets()[:1200]]
+    imc = [
+        (header.timestamp, lsf_packet(header, rng.bytes(rng.integers(120))) if rng.random() < 0.03 else packet)
+        for header, packet in list(packets_in(lsf(flown())))[:4000]
+    ]
+    for stream, address in ((mavlink, ""), (imc, "imc:")):
+        found = Watched(stream, address, announce=True)
+        assert len(found.updates) > 10 and "ice" not in found.states
 
 
 def test_the_vehicle_can_be_chosen():

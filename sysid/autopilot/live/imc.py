@@ -17,7 +17,8 @@ _ENTITY_LIST, _QUERY = 5, b"\x01\x00\x00"
 # An address of the range that IMC leaves to consoles, and the one that means any entity.
 _OWN_SYSTEM, _ANY_ENTITY = 0x4FFE, 0xFF
 _STATES, _LABELS = ("EstimatedState", "ExternalNavData"), ("EntityList", "EntityInfo")
-_ASKING = 5.0
+# Seconds between two requests, and the latest time that can be meant.
+_ASKING, _LATEST = 5.0, 1e11
 _MOST_EARLY = 1000
 
 
@@ -38,7 +39,7 @@ class ImcTelemetry(Telemetry):
                 self._labels[header.system, name, header.entity] = packet
             if name in _STATES:
                 self._is_watched(header.system)
-            if header.system != self.system or not math.isfinite(header.timestamp):
+            if header.system != self.system or not 0 <= header.timestamp < _LATEST:
                 continue
             self.heard, self.packets = now, self.packets + 1
             if name in dune.WANTED and name not in _LABELS:
