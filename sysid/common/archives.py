@@ -184,7 +184,7 @@ class _Member(io.RawIOBase):
         try:
             self._stream = self._stream or self._archive.open(self._member)
             piece = self._stream.read(min(len(target), 1 << 22))
-        except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError) as error:
+        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError) as error:
             raise InputError.about(self._path, "it is corrupt within its zip file. Copy or zip it again.") from error
         target[: len(piece)] = piece
         return len(piece)

@@ -10,7 +10,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from log_builders import PLANE, PX4_PARAMETERS, codes, dataflash, lsf, px4_topics, ulog
 from scipy.io import savemat
@@ -152,6 +152,7 @@ def test_packing_within_a_zip_file_does_not_multiply_the_limit(save, monkeypatch
 
 
 @given(changes=st.dictionaries(st.integers(-90, 40), st.integers(0, 255), min_size=1, max_size=4))
+@example(changes={-3: 1})
 def test_a_spoilt_zip_file_gives_its_log_or_a_refusal(tmp_path_factory, changes):
     raw, path = bytearray(SMALL), tmp_path_factory.mktemp("zip") / "a.zip"
     for at, byte in changes.items():
