@@ -127,7 +127,9 @@ def test_lost_late_doubled_and_damaged_packets_and_another_vehicle_change_no_ver
     found = Watched(sorted(stream + other, key=lambda pair: pair[0]))
     assert [event.kind for event in found.events] == ["onset"] * iced
     assert found.codes == ["other-vehicle"]
-    assert (found.table["held"] == 0).sum() > 390 and 0.01 < found.updates[-1].loss < 0.2
+    assert (found.table["held"] == 0).sum() > 390
+    # Four of the five fates leave a hole in the sequence.
+    assert np.mean([update.loss for update in found.updates]) == pytest.approx(0.04, abs=0.015)
 
 
 def test_a_packet_that_comes_seconds_late_is_no_reboot_in_a_log_either(tmp_path):

@@ -40,7 +40,7 @@ _KEPT = re.compile(
 _ASKED_AT_ONCE, _LONGEST_WAIT = 12, 64.0
 # Seconds over which rates are counted, since a ground station may lower them again; and between two alarm texts.
 _COUNTING, _REPEAT = 5.0, 10.0
-_TRIES = 2
+_TRIES, _LONGEST_BURST = 2, 8
 # A second onboard computer: never a ground station, whose heartbeat would hold off the autopilot's failsafe.
 _COMPONENT = 192
 _NO_AUTOPILOT = 8
@@ -63,7 +63,7 @@ class MavlinkTelemetry(Telemetry):
         self._asked: dict[str, tuple[float, float]] = {}
         self._counts, self._unanswered = Counter[str](), Counter[str]()
         self._counted_from: tuple[float, float] | None = None
-        self._sequence, self._boots_known = -1, 0
+        self._sequence, self._previous, self._boots_known = -1, -1, 0
         self._told, self._told_at = "", -math.inf
 
     def _new_parser(self) -> Any:
@@ -106,10 +106,11 @@ class MavlinkTelemetry(Telemetry):
     def _count(self, now: float, name: str, sequence: int) -> None:
         self.heard, self.packets = now, self.packets + 1
         self._counts[name] += 1
-        skipped = (sequence - self._sequence - 1) % 256
-        if self._sequence >= 0 and skipped < 128:
-            self.lost += skipped
-        self._sequence = sequence
+        skipped = (sequence - self._sequence - 1) % 256 if self._sequence >= 0 else 0
+        # A number far from the expected one is a late packet's, unless the next packet follows it.
+        if skipped < _LONGEST_BURST or sequence == (self._previous + 1) % 256:
+            self._sequence, self.lost = sequence, self.lost + skipped * (skipped < 128)
+        self._previous = sequence
 
     def recording(self) -> Recording:
         return tlog_recording("The link", read_tlog(Content(Path(), self._log(), Damage())), self._layout)
