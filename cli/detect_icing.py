@@ -91,7 +91,7 @@ def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options
     else:
         terminal.say(icing_verdict(summary))
         if result.events:
-            terminal.table(event_listing(result.events))
+            terminal.table(event_listing(result.events, epoch=result.epoch))
     terminal.warn(result.warnings)
     terminal.wrote(output)
     if not no_report:

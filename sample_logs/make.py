@@ -17,7 +17,7 @@ from sysid.simulation.flying import simulate
 from sysid.simulation.ice import Icing
 from sysid.simulation.sensors import Sensors, Simulation
 
-from .make_ardupilot import dataflash
+from .make_ardupilot import dataflash, encounter_dataflash
 from .make_dune import lsf
 from .make_onboard import FIELD_HEIGHT, RATE, START, onboard
 from .make_telemetry import telemetry, tlog
@@ -96,7 +96,7 @@ def main(folder: Path) -> None:
         "clean/ardupilot.BIN": dataflash(onboard(fly_campaign(clean, [15, 20], (3, -2, 0), 1), clean.aircraft)),
         "clean/dune/Data.lsf.gz": lsf(onboard(fly_campaign(clean, [17.5], (-1, 3, 0), 2), clean.aircraft)),
         "iced/ardupilot.BIN.gz": dataflash(onboard(fly_campaign(iced, [16, 20], (2, 3, 0), 3), clean.aircraft)),
-        "encounter.BIN.gz": dataflash(onboard(encounter, clean.aircraft)),
+        "encounter.BIN.gz": encounter_dataflash(onboard(encounter, clean.aircraft)),
         "encounter.tlog.gz": tlog(telemetry(onboard(encounter, clean.aircraft), 10)),
         "truth/encounter.csv": "".join(["t,severity\n", *(f"{t:.1f},{level:.3f}\n" for t, level in severity)]).encode(),
     }

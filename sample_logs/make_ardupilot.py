@@ -7,9 +7,11 @@ import numpy as np
 
 from .make_onboard import FIELD_HEIGHT, NOTE, START, Onboard
 
-_PACKING = {"B": "B", "M": "B", "H": "H", "L": "i", "Q": "Q", "f": "f", "n": "4s", "N": "16s", "Z": "64s"}
+_PACKING = {"B": "B", "M": "B", "H": "H", "I": "I", "L": "i", "Q": "Q", "f": "f", "n": "4s", "N": "16s", "Z": "64s"}
 _FORMAT_TYPE = 128
 _PITOT_RATIO = 2.0
+# The GPS week, and the milliseconds into it, of 10:30 UTC on 15 January 2025.
+_WEEK, _MILLISECONDS = 2349, 297_018_000
 
 
 class Writer:
@@ -46,6 +48,15 @@ class Writer:
 
 def dataflash(flight: Onboard) -> bytes:
     return records_of(flight).content()
+
+
+def encounter_dataflash(flight: Onboard) -> bytes:
+    """With the clock time and the air's temperature, which the icing report shows. Both are made up."""
+    log, s = records_of(flight), flight.at_rate(5)
+    log.add("GPS", "BBIHB", s["t"], I=0, Status=3, GMS=_MILLISECONDS + np.round(1e3 * s["t"]), GWk=_WEEK, NSats=14)
+    s = flight.at_rate(1)
+    log.add("HYGR", "Bf", s["t"], Id=0, Temp=np.round(-3 - 0.0065 * s["height"] + 0.4 * np.cos(s["t"] / 50), 2))
+    return log.content()
 
 
 def records_of(flight: Onboard) -> Writer:

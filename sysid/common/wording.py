@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import time
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -47,6 +48,10 @@ def squeezed(name: str) -> str:
 def figure(value: float | None, decimals: int) -> str:
     """A dash stands for what is unknown."""
     return f"{value:.{decimals}f}" if value is not None and math.isfinite(value) else "-"
+
+
+def utc(unix_time: float, layout: str = "%H:%M:%S") -> str:
+    return time.strftime(layout, time.gmtime(unix_time))
 
 
 def with_error(value: float, error: float | None) -> str:

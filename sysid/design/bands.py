@@ -1,6 +1,8 @@
-"""What each term contributes to its equation at each frequency, and where each derivative can be identified.
+"""What each term contributes to its equation at each frequency, and the band in which each derivative shows.
 
-Thesis section 3.4, after Jategaonkar: a term tells where it is at least a tenth of the largest in its equation.
+By Jategaonkar's rule a term shows where it is at least a tenth of the largest in its equation. The rule knows nothing
+of the noise, and a quiet sensor reveals a smaller term too. So the band of a term that never reaches a fifth is where
+it has half of its greatest share. How well a derivative is determined there is for `precision` to say.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,24 +17,24 @@ from sysid.design.monte_carlo import keeping_trim
 from sysid.physics.linear import LinearModel, linearise
 from sysid.physics.trim import surfaces_of
 
-TELLING_SHARE = 0.1
-# The state whose rate each coefficient drives.
-_STATE_OF = {"CD": "airspeed", "CL": "alpha", "Cm": "q", "CY": "beta", "Cl": "p", "Cn": "r"}
-_STATES_MOVED = {"elevator": ("airspeed", "alpha", "q"), "aileron": ("beta", "p", "r"), "rudder": ("beta", "p", "r")}
+LEAST_SHARE = 0.1
+# Where each coefficient is seen: a moment in the rate of change of a gyro's reading, and a force in an accelerometer's.
+_SIGNAL_OF = {"CD": "ax", "CL": "az", "Cm": "q", "CY": "ay", "Cl": "p", "Cn": "r"}
+_SIGNALS_MOVED = {"elevator": ("ax", "az", "q"), "aileron": ("ay", "p", "r"), "rudder": ("ay", "p", "r")}
 
 Band = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Contributions:
-    """The magnitude of each term of one state's equation, per radian of one surface, at `frequencies` in rad/s.
+    """The magnitude of each term of one signal's equation, per radian of one surface, at `frequencies` in rad/s.
 
-    `derivatives` are the equation's own aerodynamic terms. `others` are the state's rate and, by the state that they
-    multiply, what is left: gravity, kinematics, dynamic pressure, thrust and the product of inertia.
+    `derivatives` are the equation's own aerodynamic terms. `others` are the `total` and, by the state that they
+    multiply, what is left: dynamic pressure, thrust, the turn of the wind's axes and the product of inertia.
     """
 
     surface: str
-    state: str
+    signal: str
     frequencies: Array
     derivatives: Mapping[str, Array]
     others: Mapping[str, Array]
@@ -41,54 +43,73 @@ class Contributions:
     def largest(self) -> Array:
         return np.max([*self.derivatives.values(), *self.others.values()], axis=0)
 
-    def bands(self, derivative: str) -> list[Band]:
-        telling = stretches(self.derivatives[derivative] >= TELLING_SHARE * self.largest)
-        return [(float(self.frequencies[rows.start]), float(self.frequencies[rows.stop - 1])) for rows in telling]
+    def share(self, derivative: str) -> Array:
+        """Of the largest term, at each frequency."""
+        return self.derivatives[derivative] / self.largest
 
 
 def contributions(model: Model, linear: LinearModel, frequencies: Array) -> list[Contributions]:
     """Every force and moment equation, for each surface that moves it."""
     parts = {name: _part_of(model, linear, name) for name, value in model.values.items() if value and FACTORS[name]}
-    whole, count = np.hstack([linear.A, linear.B]), len(linear.states)
+    whole, count = _equations(linear), len(linear.states)
     found = []
     for surface in surfaces_of(model):
         column = linear.inputs.index(surface)
-        # x = (jωI − A)⁻¹ B u, thesis eq. 3.20, with the inputs beside the states.
+        # x = (jωI − A)⁻¹ B u, with the inputs beside the states.
         motion = np.zeros((len(frequencies), whole.shape[1]), dtype=complex)
         motion[:, :count] = np.linalg.solve(
             1j * frequencies[:, None, None] * np.eye(count) - linear.A, linear.B[:, column]
         )
         motion[:, count + column] = 1
-        for state in _STATES_MOVED[surface]:
-            row = linear.states.index(state)
-            own = {name: part[row] for name, part in parts.items() if _STATE_OF[coefficient_of(name)] == state}
+        for signal in _SIGNALS_MOVED[surface]:
+            row = linear.outputs.index(signal)
+            own = {name: part[row] for name, part in parts.items() if _SIGNAL_OF[coefficient_of(name)] == signal}
             rest = np.abs(motion * (whole[row] - sum(own.values()))).T
-            others = {f"d{state}/dt": frequencies * np.abs(motion[:, row])}
-            others |= dict(zip(linear.states + linear.inputs, rest, strict=True))
+            others = {
+                "total": np.abs(motion @ whole[row]),
+                **dict(zip(linear.states + linear.inputs, rest, strict=True)),
+            }
             terms = {name: np.abs(motion @ slopes) for name, slopes in own.items()}
             largest = np.max([*terms.values(), *others.values()], axis=0)
-            found.append(Contributions(surface, state, frequencies, _seen(terms, largest), _seen(others, largest)))
+            found.append(Contributions(surface, signal, frequencies, _seen(terms, largest), _seen(others, largest)))
     return found
+
+
+def greatest_shares(found: Sequence[Contributions]) -> dict[str, float]:
+    """Each derivative's, over the frequencies and the surfaces."""
+    shares: dict[str, float] = {}
+    for equation in found:
+        shares |= {name: max(float(equation.share(name).max()), shares.get(name, 0)) for name in equation.derivatives}
+    return shares
 
 
 def identifiable_bands(found: Sequence[Contributions]) -> dict[str, dict[str, list[Band]]]:
     """By derivative, then by surface."""
-    bands: dict[str, dict[str, list[Band]]] = {}
+    greatest, bands = greatest_shares(found), dict[str, dict[str, list[Band]]]()
     for equation in found:
         for name in equation.derivatives:
-            bands.setdefault(name, {})[equation.surface] = equation.bands(name)
+            shown = stretches(equation.share(name) >= min(LEAST_SHARE, greatest[name] / 2))
+            ends = [
+                (float(equation.frequencies[rows.start]), float(equation.frequencies[rows.stop - 1])) for rows in shown
+            ]
+            bands.setdefault(name, {})[equation.surface] = ends
     return bands
 
 
+def _equations(linear: LinearModel) -> Array:
+    """A row for each output, on the states and the inputs: that of [A B] for a state, and of [C D] for a force."""
+    return np.vstack([np.hstack([linear.A, linear.B]), np.hstack([linear.C, linear.D])[len(linear.states) :]])
+
+
 def _part_of(model: Model, linear: LinearModel, name: str) -> Array:
-    """A derivative's share of [A B]. The matrices are linear in it, so a small change at the same trim gives it."""
+    """A derivative's share of the equations. They are linear in it, so a small change at the same trim gives it."""
     level, values, share = linear.trim, model.values, 0.1
     changes = keeping_trim(level, {name: share * values[name]})
     derivatives = {key: Derivative(value=values.get(key, 0.0) + change) for key, change in changes.items()}
     changed = linearise(
         model.model_copy(update={"derivatives": model.derivatives | derivatives}), level.airspeed, rho=level.rho
     )
-    return np.hstack([changed.A - linear.A, changed.B - linear.B]) / share
+    return (_equations(changed) - _equations(linear)) / share
 
 
 def _seen(terms: Mapping[str, Array], largest: Array) -> dict[str, Array]:

@@ -63,7 +63,8 @@ class Flight(Displayed):
     `signals` has only what the log has. `pitot` is true airspeed as the sensor gave it, and is absent without one;
     `airspeed` is the same until air data have been estimated. Angles are unwrapped. `commands` holds each control of
     `signals` on its own clock. `usable` is `airborne` less the stretches in another configuration, such as flaps out.
-    `lever_arm` is the IMU's position, whose accelerations have been taken out.
+    `lever_arm` is the IMU's position, whose accelerations have been taken out. `epoch` is the Unix time at which
+    `t` is zero, if it is known.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Flight(Displayed):
     layout: str | None = None
     lever_arm: tuple[float, float, float] = (0.0, 0.0, 0.0)
     warnings: tuple[Notice, ...] = ()
+    epoch: float | None = None
 
     @property
     def dt(self) -> float:
@@ -95,6 +97,11 @@ class Flight(Displayed):
         """These signals as columns; one that the flight lacks is zero."""
         zero = np.zeros(len(self.t[rows]))
         return np.column_stack([self[name][rows] if name in self else zero for name in signals])
+
+    def track(self) -> tuple[Array, Array]:
+        """Metres north and east of the start, from the velocity. What was flown in a gap is lost."""
+        north, east = np.nancumsum(self.stack("vn", "ve") * self.dt, axis=0).T
+        return north, east
 
     def to_frame(self) -> "pd.DataFrame":
         """The flight as a table, one row a sample."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
-from sysid.common.wording import Listing, figure
+from sysid.common.wording import Listing, figure, utc
 from sysid.icing.misfit import MISFIT, Misfit
 from sysid.icing.results import StepResult
 from sysid.icing.settings import DETECTOR
@@ -55,10 +55,21 @@ class IcingEvent:
     delta_cd: float
 
 
-def event_listing(events: Sequence[IcingEvent], most: int | None = None) -> Listing:
-    rows = [[f"{e.t:.1f}", e.kind, figure(e.severity, 2), figure(e.delta_cd, 4)] for e in events[:most]]
+def event_listing(events: Sequence[IcingEvent], most: int | None = None, epoch: float | None = None) -> Listing:
+    """With each event's clock time too, given the Unix time at which `t` is zero."""
+    header = ["t, s", "event", "severity", "added CD", *["UTC"] * (epoch is not None)]
+    rows = [
+        [
+            f"{e.t:.1f}",
+            e.kind,
+            figure(e.severity, 2),
+            figure(e.delta_cd, 4),
+            *([] if epoch is None else [utc(epoch + e.t)]),
+        ]
+        for e in events[:most]
+    ]
     title = f"The first {len(rows)} of {len(events)}." if len(rows) < len(events) else ""
-    return Listing(("t, s", "event", "severity", "added CD"), rows, title, numeric=(0, 2, 3))
+    return Listing(header, rows, title, numeric=(0, 2, 3))
 
 
 class Alarm:

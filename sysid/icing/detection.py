@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,8 @@ from sysid.icing.alarm import IcingEvent, event_listing
 from sysid.icing.detector import IcingDetector
 from sysid.icing.learning import LEARNING, is_typical
 from sysid.icing.models import as_models, flown_as
-from sysid.icing.notices import coldest, notices
+from sysid.icing.notices import notices
+from sysid.icing.route import coldest, route_of
 from sysid.icing.settings import DETECTOR
 from sysid.physics.plant import plant_of
 from sysid.physics.propulsion import has_throttle
@@ -40,6 +41,8 @@ class IcingResult(Displayed):
     """`columns` is the table of `sysid detect-icing`, about ten rows a second, NaN where a cell is empty.
 
     `temperature` is the air's lowest in °C while any ice was flagged, else over the flight; NaN if it is not known.
+    `route` has `north`, `east`, `height` and `temperature` at the table's times, as far as the flight tells them.
+    `epoch` is the Unix time at which `t` is zero, if it is known.
     """
 
     name: str
@@ -50,6 +53,8 @@ class IcingResult(Displayed):
     events: tuple[IcingEvent, ...]
     warnings: tuple[Notice, ...]
     temperature: float = math.nan
+    route: Mapping[str, Array] = field(default_factory=dict)
+    epoch: float | None = None
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
@@ -93,7 +98,7 @@ class IcingResult(Displayed):
         return f"{self.name}, iced for {found['iced_seconds']:.0f} of {found['judged_seconds']:.0f} s"
 
     def _listing(self) -> Listing:
-        return event_listing(self.events)
+        return event_listing(self.events, epoch=self.epoch)
 
 
 def csv_rows(columns: Mapping[str, Array]) -> str:
@@ -164,9 +169,12 @@ def detect_icing(
         judged = "without a model" if is_typical(clean) else "at all"
         cause = f"it holds no {least:g} s of ordinary flight, the least that can be judged {judged}."
         raise InputError.about(flight.name, f"{cause} See 'sysid inspect' for the signals and the time airborne.")
-    temperature = coldest(flight, clean, columns)
+    route = route_of(flight, clean.aircraft, columns["t"])
+    temperature = coldest(route, columns)
     warnings = (*flight.warnings, *notices(flight, clean, columns, events, temperature))
-    return IcingResult(flight.name, clean.aircraft.name, method, threshold, columns, events, warnings, temperature)
+    return IcingResult(
+        flight.name, clean.aircraft.name, method, threshold, columns, events, warnings, temperature, route, flight.epoch
+    )
 
 
 def _obstacles(flight: Flight, clean: Model) -> Iterator[str]:

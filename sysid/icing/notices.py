@@ -1,6 +1,5 @@
 """What a user should know beside the verdict on a recorded flight."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from sysid.aircraft.model import Model
 from sysid.common.arrays import Array
 from sysid.common.problems import Notice
+from sysid.common.wording import listed
 from sysid.flight.flight import Flight
 from sysid.icing.alarm import IcingEvent
 from sysid.icing.battery import battery_signals
@@ -18,19 +18,7 @@ from sysid.icing.misfit import MISFIT
 WARM = 10.0
 # Seconds of flight that were not judged, or only for ice beyond this share of the drag, that are worth a warning.
 _UNJUDGED, _BLUNT_TIME, BLUNT_LIMIT = 5.0, 30.0, 1.0
-_LAPSE_RATE = 0.0065
 _MOST_TIMES = 5
-
-
-def coldest(flight: Flight, model: Model, columns: Mapping[str, Array]) -> float:
-    """The lowest temperature while ice was flagged, else while the flight was judged. A stated one is the ground's."""
-    flagged = (columns["iced"] == 1) | (columns["propeller_ice"] == 1)
-    t, stated = columns["t"][flagged if flagged.any() else np.isfinite(columns["iced"])], model.aircraft.air_data
-    readings = [np.interp(t, flight.t, flight["temperature"])] if "temperature" in flight else []
-    if stated.temperature_c is not None:
-        height = flight.stack("height")[:, 0]
-        readings += [stated.temperature_c - _LAPSE_RATE * (np.interp(t, flight.t, height) - np.fmin.reduce(height))]
-    return round(float(np.fmin.reduce(np.concatenate([[math.nan], *readings]))), 1)
 
 
 def notices(
@@ -74,11 +62,10 @@ def _of_events(events: Sequence[IcingEvent], temperature: float) -> Iterator[Not
             f"From {first['pitot-fault']:.0f} s the pitot disagrees with the motion, and ice is judged without it, "
             "less closely. Check the probe and its tubes for ice and water.",
         )
-    if upsets := [f"{event.t:.0f}" for event in events if event.kind == "upset"]:
-        more = f" and {len(upsets) - _MOST_TIMES} more times" * (len(upsets) > _MOST_TIMES)
+    if upsets := [f"{event.t:.0f} s" for event in events if event.kind == "upset"]:
         yield Notice(
             "upset",
-            f"At {', '.join(upsets[:_MOST_TIMES])} s{more} there was a stall, a steep attitude, a touchdown or a jump "
+            f"At {listed(upsets, _MOST_TIMES)}, there was a stall, a steep attitude, a touchdown or a jump "
             "of the autopilot's estimate. The last result was held until ordinary flight went on.",
         )
     if temperature > WARM and first.keys() & {"onset", "propeller-ice"}:

@@ -12,6 +12,7 @@ from sysid.aircraft.model import Conditions, Covariance, Derivative, Model, dens
 from sysid.aircraft.servo import Actuator
 from sysid.aircraft.statistics import LogStatistics, Statistics, WindowUse, statistics_of
 from sysid.aircraft.terms import FACTORS, axis_of, by_coefficient, coefficient_of
+from sysid.common.arrays import Array
 from sysid.common.display import Displayed
 from sysid.common.problems import InputError, Notice
 from sysid.common.threads import in_parallel
@@ -32,6 +33,7 @@ from sysid.identify.output_error.problem import OutputErrorFit
 from sysid.identify.output_error.settings import SETTINGS
 from sysid.physics.linear import LinearModel, linearise
 from sysid.physics.performance import Performance, performance
+from sysid.physics.vectors import Output
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,11 +60,9 @@ class Stages:
 
     @cached_property
     def equation_error(self) -> tuple[Estimate, dict[str, LeastSquares]]:
-        """With the terms and the servo that output error added, if it did."""
         if self.textbook:
             return ordinary_least_squares(self.regression, self.start)
-        extended = self.added and self.output_error and self.output_error.estimate
-        return equation_error(self.task, self.regression, extended or self.start)
+        return equation_error(self.task, self.regression, self.start)
 
     @cached_property
     def held_out(self) -> list[WindowPrediction]:
@@ -101,14 +101,28 @@ class FitResult(Displayed):
             for number, log in enumerate(task.logs)
         ]
 
+    @property
+    def set_aside(self) -> set[int]:
+        """The indices in `predictions` of the windows that the fit left out."""
+        return set(self._stages.output_error.solution.set_aside) if self._stages.output_error else set()
+
     @cached_property
     def predictions(self) -> list[WindowPrediction]:
         return self._stages.held_out or predict(self.model, self._stages.task.logs, self._stages.task.windows)
 
     @property
-    def equation_error(self) -> tuple[Estimate, dict[str, LeastSquares]]:
-        """That method's estimate, and each coefficient's regression without any prior."""
-        return self._stages.equation_error
+    def regressions(self) -> dict[str, LeastSquares]:
+        """Each coefficient's regression, without any prior. Output error has none."""
+        return {} if self._stages.output_error else self._stages.equation_error[1]
+
+    @cached_property
+    def coefficients(self) -> dict[str, Array]:
+        """The `alpha`, `CL` and `CD` of the whole flights, smoothed and thinned."""
+        values = self.model.values | self.model.servo.values
+        as_logged, from_forces = (
+            self._stages.flights.observed(values, self.model.thrust, raw) for raw in (True, False)
+        )
+        return {"alpha": as_logged[:, Output.alpha], "CL": from_forces[:, Output.CL], "CD": from_forces[:, Output.CD]}
 
     @cached_property
     def performance(self) -> Performance | None:

@@ -22,11 +22,14 @@ _BEYOND_FLOWN, _ABOUT_CRUISE, _SPEEDS = (0.75, 1.15), (0.65, 1.5), 13
 
 @dataclass(frozen=True)
 class LevelFlight:
-    """`power` is what the motors draw, in watts; None without an electric drive."""
+    """`drag` is in newtons. `power` is what the motors draw, in watts; None without an electric drive."""
 
     airspeed: float
+    alpha: float
     lift_coefficient: float
     drag_coefficient: float
+    drag_std_error: float
+    drag: float
     power: float | None
 
     @property
@@ -42,7 +45,6 @@ class Performance(LevelFlight):
     lift over drag, which may lie at an end.
     """
 
-    drag_std_error: float
     static_margin: float
     slopes: dict[str, tuple[float, float]]
     curve: tuple[LevelFlight, ...]
@@ -52,12 +54,9 @@ class Performance(LevelFlight):
 def performance(model: Model, airspeed: float | None = None, rho: float | None = None) -> Performance:
     """By default at the speed and in the air of the fit. Raises `InputError` as `trim` does."""
     level = trim(model, airspeed, rho or density_of(model))
-    outputs, slopes, drag_error = level.outputs(), {}, 0.0
+    outputs, slopes = level.outputs(), {}
     for coefficient, names in by_coefficient(model.derivatives).items():
         values, covariance = np.array([model.values[name] for name in names]), model.covariance_of(names, assumed=True)
-        if coefficient == "CD":
-            at_trim = regressors(outputs[None], names)[0]
-            drag_error = math.sqrt(max(at_trim @ covariance @ at_trim, 0.0))
         for variable in _SLOPED:
             if (name := f"{coefficient}_{variable}") in names:
                 nudge = 1e-5 * np.eye(len(outputs))[Output[VARIABLES[variable]]]
@@ -67,27 +66,25 @@ def performance(model: Model, airspeed: float | None = None, rho: float | None =
 
     flown = model.conditions.airspeed[::2] if model.conditions else None
     ends = np.multiply(flown, _BEYOND_FLOWN) if flown else np.multiply(level.airspeed, _ABOUT_CRUISE)
-    cruise, curve = _level_flight(level), []
+    cruise, curve = _level_flight(model, level), []
     for speed in np.geomspace(ends[0], ends[1], _SPEEDS).tolist():
         with suppress(InputError):
-            curve.append(_level_flight(trim(model, speed, level.rho, advise=False)))
+            curve.append(_level_flight(model, trim(model, speed, level.rho, advise=False)))
     glide = _best_glide(model, level.rho, curve or [cruise])
-    return Performance(
-        **vars(cruise),
-        drag_std_error=drag_error,
-        static_margin=margin,
-        slopes=slopes,
-        curve=tuple(curve),
-        best_glide=glide,
-    )
+    return Performance(**vars(cruise), static_margin=margin, slopes=slopes, curve=tuple(curve), best_glide=glide)
 
 
-def _level_flight(level: Trim) -> LevelFlight:
+def _level_flight(model: Model, level: Trim) -> LevelFlight:
     outputs, drive = level.outputs(), level.plant.drive
     power = (
         run(drive, level.throttle or 0.0, level.airspeed, level.rho, 0.0, 0.0).power if drive.motors.number else None
     )
-    return LevelFlight(level.airspeed, float(outputs[Output.CL]), float(outputs[Output.CD]), power)
+    names = by_coefficient(model.derivatives).get("CD", [])
+    at_trim = regressors(outputs[None], names)[0]
+    error = math.sqrt(max(at_trim @ model.covariance_of(names, assumed=True) @ at_trim, 0.0)) if names else 0.0
+    CL, CD = float(outputs[Output.CL]), float(outputs[Output.CD])
+    drag = 0.5 * level.rho * level.airspeed**2 * model.aircraft.area * CD
+    return LevelFlight(level.airspeed, level.alpha, CL, CD, error, drag, power)
 
 
 def _best_glide(model: Model, rho: float, curve: list[LevelFlight]) -> LevelFlight:
@@ -98,5 +95,5 @@ def _best_glide(model: Model, rho: float, curve: list[LevelFlight]) -> LevelFlig
     near = curve[best - 1 : best + 2]
     a, b, _ = np.polyfit([point.airspeed for point in near], [point.lift_to_drag for point in near], 2)
     with suppress(InputError):
-        return _level_flight(trim(model, float(-b / (2 * a)), rho, advise=False))
+        return _level_flight(model, trim(model, float(-b / (2 * a)), rho, advise=False))
     return curve[best]

@@ -1,8 +1,8 @@
 """The page of `sysid compare`."""
 
 from sysid.identify.assessment.comparison import SIGNIFICANT, Comparison
+from sysid.report.charts import GREY, VERMILION, Axis, Chart
 from sysid.report.page import Page, Plot, Section
-from sysid.report.plots import GREY, VERMILION, panels
 from sysid.summaries.comparison import comparison_listing, comparison_verdict
 
 
@@ -29,12 +29,10 @@ def comparison_page(result: Comparison, first: str = "FIRST", second: str = "SEC
 
 def _factor_plot(result: Comparison) -> Plot:
     shown = {name: c for name, c in result.derivatives.items() if c.bragg_factor is not None and not c.shared}
-    figure, (axes,) = panels(height=0.8 + 0.24 * len(shown))
+    rows = Axis(names=list(shown), limits=(len(shown) - 0.5, -0.5))
+    chart = Chart("change, % of the first value", rows, 22 * len(shown)).marks([0], dash="solid")
     for row, change in enumerate(shown.values()):
-        colour, fill = (VERMILION, VERMILION) if change.significant else (GREY, "white")
-        error = 100 * SIGNIFICANT * (change.bragg_std_error or 0)
-        axes.errorbar(100 * (change.bragg_factor or 0), row, xerr=error, fmt="o", color=colour, mfc=fill, markersize=5)
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set_yticks(range(len(shown)), list(shown))
-    axes.set(xlabel="change, % of the first value", ylim=(len(shown) - 0.5, -0.5))
-    return Plot(figure, "Bars span two standard errors. Filled marks are changes beyond the doubt.")
+        look = ("changed", VERMILION, "circle") if change.significant else ("within its error", GREY, "circle-open")
+        factor, error = 100 * (change.bragg_factor or 0), 100 * SIGNIFICANT * (change.bragg_std_error or 0)
+        chart.points([factor], [row], *look[:2], symbol=look[2], x_error=[error])
+    return Plot([chart], "Each bar reaches two standard errors to either side.")

@@ -1,5 +1,7 @@
 """The page of `sysid fit`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sysid.aircraft.model import Model
@@ -10,17 +12,18 @@ from sysid.common.problems import InputError
 from sysid.common.wording import Listing, listed, with_error
 from sysid.identify.equation_error.estimation import LeastSquares
 from sysid.identify.equation_error.settings import SETTINGS
-from sysid.identify.estimate import Estimate
 from sysid.identify.result import FitResult, main_outputs
-from sysid.physics.performance import Performance
+from sysid.report.charts import BLUE, VERMILION, Axis, Chart
 from sysid.report.flights import flight_plot
-from sysid.report.page import Page, Plot, Section
-from sysid.report.plots import BLUE, GREEN, ORANGE, legend_above, panels, shade
-from sysid.report.predictions import prediction_plots, residual_plot
+from sysid.report.page import Choice, Page, Part, Plot, Section
+from sysid.report.performance import polar_plot, poles_plot, speed_plot
+from sysid.report.predictions import maneuver_parts, residual_plot
 from sysid.summaries.design import modes_listing
-from sysid.summaries.fit import fit_summary, performance_summary, slope_listing
+from sysid.summaries.fit import derivative_listings, fit_summary, performance_summary, slope_listing
 
 _MOST_FLIGHTS = 6
+# Standard errors to either side that hold 95 % of a normal distribution.
+_INTERVAL = 1.96
 _VERDICTS = {
     "not-converged": "The fit did not converge, so do not rely on this model.",
     "implausible-sign": "A derivative has an implausible sign, so check the set-up before using this model.",
@@ -35,18 +38,17 @@ _VERDICTS = {
 
 
 def fit_page(result: FitResult, name: str = "MODEL") -> Page:
-    model, (plain, regressions), linear = result.model, result.equation_error, result.linear
-    modes = f"The modes cannot be given. {linear}" if isinstance(linear, InputError) else modes_listing(linear)
-    outputs = main_outputs(list(model.derivatives))
+    model, outputs = result.model, main_outputs(list(result.model.derivatives))
     sections = [
-        Section("Derivatives", [*fit_summary(model), _key_plot(model, plain), _derivative_table(model, regressions)]),
-        *([Section("Performance", _performance(model, result.performance))] if result.performance else []),
-        Section("Modes", [modes]),
-        Section("Flights and wind", _flights(result)),
-        Section("Measured and predicted", prediction_plots(result.predictions, outputs)),
-        Section("Residuals", [residual_plot(result.predictions, outputs)]),
-        Section("Correlations", _correlations(model, regressions)),
-        Section("Sensors and assumptions", _assumptions(result)),
+        Section("Measured and predicted", maneuver_parts(result.predictions, outputs, result.set_aside)),
+        *_performance(result),
+        Section("Derivatives", [*derivative_listings(model), " ".join(fit_summary(model))]),
+        Section("Uncertainty of each derivative", _uncertainty(result), folded=True),
+        *([Section("Regressions", _regressions(model, result.regressions), folded=True)] if result.regressions else []),
+        Section("Flights and wind", _flights(result), folded=True),
+        Section("Residuals", [residual_plot(result.predictions, outputs)], folded=True),
+        Section("Correlations", [_correlations(model)], folded=True),
+        Section("Sensors and assumptions", _assumptions(result), folded=True),
     ]
     verdicts = [text for code, text in _VERDICTS.items() if any(warning.code == code for warning in model.warnings)]
     verdict = " ".join([verdicts[0] if verdicts else "The flights determine the model well.", _precision(model)])
@@ -70,85 +72,75 @@ def _precision(model: Model) -> str:
     return f"Standard errors of the key derivatives: median {np.median(relative):.1f} %, largest {max(relative):.1f} %."
 
 
-def _key_plot(model: Model, estimate: Estimate) -> Plot:
-    names = _key_names(model)
-    figure, (axes,) = panels(height=0.9 + 0.28 * len(names))
-    values, errors = np.array([(model.derivatives[n].value, model.derivatives[n].std_error or 0) for n in names]).T
-    plain, plain_errors = np.array([(estimate.values[name], estimate.errors[name]) for name in names]).T
-    method = "output error" if model.method == "output-error" else "model"
-    rows, scale = np.arange(len(names)), 100 / np.abs(values)
-    axes.errorbar(np.full(len(names), 100), rows - 0.15, xerr=2 * errors * scale, fmt="o", color=BLUE, label=method)
-    axes.errorbar(
-        100 * plain / values, rows + 0.15, xerr=2 * plain_errors * scale, fmt="s", color=ORANGE, label="equation error"
-    )
-    axes.set_yticks(rows, [f"{name} = {value:.3g}" for name, value in zip(names, values, strict=True)])
-    axes.set(xlabel="% of the model's value", ylim=(len(names) - 0.5, -0.5), xlim=np.clip(axes.get_xlim(), -50, 250))
-    legend_above(axes)
-    return Plot(figure, "The key derivatives, with two standard errors. Gusts and servos cost equation error more.")
+def _performance(result: FitResult) -> Iterator[Section]:
+    cruise, linear = result.performance, result.linear
+    if cruise and len(cruise.curve) > 1 and cruise.drag_coefficient > 0:
+        plots = [polar_plot(cruise, result.coefficients), speed_plot(result.model, cruise)]
+        yield Section("Lift, drag and power", [" ".join(performance_summary(cruise)), *plots])
+    if isinstance(linear, InputError):
+        yield Section("Modes", [f"The modes cannot be given. {linear}"])
+    else:
+        yield Section("Modes", [modes_listing(linear), poles_plot(linear)])
 
 
-def _derivative_table(model: Model, regressions: dict[str, LeastSquares]) -> Listing:
-    rows = []
+def _uncertainty(result: FitResult) -> list[Part]:
+    """The chart and the table show the same intervals, which are the model's own."""
+    model, rows, names = result.model, [], _key_names(result.model)
+    reach = {name: _INTERVAL * (entry.std_error or 0.0) for name, entry in model.derivatives.items()}
     for name, entry in model.derivatives.items():
-        if entry.fixed:
-            rows.append([name, with_error(entry.value, None), "fixed", "", "", "", ""])
-            continue
-        fit = regressions[coefficient_of(name)]
-        term = fit.terms[name]
-        source = "baseline" if entry.shared else f"{100 * (entry.prior_weight or 0):.0f} %"
-        plain = [
-            with_error(term.value, term.std_error),
-            f"{term.t_value:.1f}",
-            "{:.3g} to {:.3g}".format(*term.interval),
-        ]
-        plain = plain if np.isfinite(term.std_error) else ["not separable", "", ""]
-        rows.append([name, with_error(entry.value, entry.std_error), source, *plain, f"{fit.r_squared:.2f}"])
-    header = ["derivative", "model", "from prior", "equation error", "t", "95 % interval", "R2"]
-    title = "The last four columns are the regression alone, with the servos and the airspeed taken as exact."
-    return Listing(header, rows, title, numeric=range(1, len(header)))
-
-
-def _performance(model: Model, cruise: Performance) -> list[str | Listing | Plot]:
-    parts: list[str | Listing | Plot] = [*performance_summary(cruise)]
-    parts += [slopes] if (slopes := slope_listing(model, cruise)) else []
-    if len(cruise.curve) < 2 or not cruise.drag_coefficient > 0:
-        return parts
-    curves = {"lift over drag": [point.lift_to_drag for point in cruise.curve]}
-    if cruise.power is not None:
-        curves["power of the motors, W"] = [point.power or 0.0 for point in cruise.curve]
-    figure, grid = panels(columns=len(curves), height=2.6)
-    for axes, (label, values) in zip(grid, curves.items(), strict=True):
-        axes.plot([point.airspeed for point in cruise.curve], values)
-        shade(axes, [model.conditions.airspeed[::2]] if model.conditions else [], GREEN)
-        axes.set(xlabel="airspeed, m/s", ylabel=label, ylim=(0, 1.1 * max(values)))
-    return [*parts, Plot(figure, "Level flight. The tinted speeds were flown; the rest is extrapolated.")]
-
-
-def _flights(result: FitResult) -> list[str | Plot]:
-    flights = result.flights
-    parts: list[str | Plot] = [flight_plot(log, windows) for log, windows in flights[:_MOST_FLIGHTS]]
-    return parts + [f"The first {_MOST_FLIGHTS} of {len(flights)} logs are shown."] * (len(flights) > _MOST_FLIGHTS)
-
-
-def _correlations(model: Model, regressions: dict[str, LeastSquares]) -> list[str | Plot]:
-    names = list(model.derivatives)
-    covariance = model.covariance_of(names)
-    errors = np.sqrt(np.diag(covariance)) + 1e-300
-    figure, (axes,) = panels(height=6)
-    image = axes.imshow(covariance / errors / errors[:, None], cmap="PuOr", vmin=-1, vmax=1)
-    axes.set_xticks(range(len(names)), names, rotation=90)
-    axes.set_yticks(range(len(names)), names)
-    axes.grid(False)
-    figure.colorbar(image, label="correlation", shrink=0.7)
-    pairs = [f"{a} and {b} ({r:.2f})" for fit in regressions.values() for a, b, r in fit.collinear]
-    text = f"Regressors correlated beyond {SETTINGS.collinear}: {', '.join(pairs) or 'none'}."
+        source = "fixed" if entry.fixed else "baseline" if entry.shared else f"{100 * (entry.prior_weight or 0):.0f} %"
+        low, high = (with_error(entry.value + side * reach[name], entry.std_error).split()[0] for side in (-1, 1))
+        rows.append([name, with_error(entry.value, entry.std_error), f"{low} to {high}" if reach[name] else "", source])
+    shares = [100 * reach[name] / max(abs(model.values[name]), 1e-12) for name in names]
+    labels = [f"{name} = {row[1].split()[0]}" for name in names for row in rows if row[0] == name]
+    widest = min(1.1 * max(shares), 150)
+    x, y = Axis("% of the value", (-widest, widest)), Axis(names=labels, limits=(len(names) - 0.5, -0.5))
+    chart = Chart(x, y, 24 * len(names)).points(np.zeros(len(names)), range(len(names)), x_error=shares)
+    slopes = result.performance and slope_listing(model, result.performance)
     return [
-        Plot(figure, "Correlations between the derivatives' errors. The airspeed's error moves many together."),
-        text,
+        Plot([chart], "The 95 % intervals of the key derivatives."),
+        Listing(["derivative", "value", "95 % interval", "from the prior"], rows, numeric=(1, 2, 3)),
+        *([slopes] if slopes else []),
     ]
 
 
-def _assumptions(result: FitResult) -> list[str | Listing]:
+def _regressions(model: Model, regressions: dict[str, LeastSquares]) -> list[Part]:
+    rows = []
+    for name in (name for name, entry in model.derivatives.items() if not entry.fixed):
+        fit = regressions[coefficient_of(name)]
+        term = fit.terms[name]
+        found = [with_error(term.value, term.std_error), f"{term.t_value:.1f}"]
+        rows.append([name, *(found if np.isfinite(term.std_error) else ["not separable", ""]), f"{fit.r_squared:.2f}"])
+    pairs = [f"{a} and {b} ({r:.2f})" for fit in regressions.values() for a, b, r in fit.collinear]
+    return [
+        "These are the plain regressions, which take the servos and the airspeed as exact and use no prior. The "
+        "model's own values and errors are those above.",
+        Listing(["derivative", "regression", "t", "R2"], rows, numeric=(1, 2, 3)),
+        f"Regressors that are correlated beyond {SETTINGS.collinear}: {', '.join(pairs) or 'none'}.",
+    ]
+
+
+def _flights(result: FitResult) -> list[Part]:
+    flights = result.flights
+    plots = [
+        (f"{number}. {log.flight.name}", flight_plot(log, windows, f"flight {number}"))
+        for number, (log, windows) in enumerate(flights[:_MOST_FLIGHTS], 1)
+    ]
+    more = [f"The first {_MOST_FLIGHTS} of {len(flights)} logs are listed."] * (len(flights) > _MOST_FLIGHTS)
+    return [Choice("Log", plots), *more] if len(plots) > 1 else [plots[0][1]]
+
+
+def _correlations(model: Model) -> Plot:
+    names = list(model.derivatives)
+    covariance, places = model.covariance_of(names), range(len(names))
+    errors = np.sqrt(np.diag(covariance)) + 1e-150
+    chart = Chart(Axis(names=names), Axis(names=names, limits=(len(names) - 0.5, -0.5)), 18 * len(names) + 40)
+    chart.heatmap(places, places, covariance / errors / errors[:, None], (VERMILION, "#FFFFFF", BLUE), (-1, 1))
+    caption = "The correlations between the derivatives' errors, from −1 in orange to 1 in blue."
+    return Plot([chart], f"{caption} An error in the airspeed moves many derivatives together.")
+
+
+def _assumptions(result: FitResult) -> list[Part]:
     aircraft, rows = result.model.aircraft, []
     for log, _ in result.flights:
         found, air = log.consistency, log.air
@@ -179,4 +171,7 @@ def _assumptions(result: FitResult) -> list[str | Listing]:
         "microsecond of each servo. An error in one of these passes into the derivatives in proportion. The standard "
         "errors allow for what was assumed, and take what the aircraft file states as exact."
     )
-    return [Listing(header, rows, "Sensor errors that were found and removed.", numeric=range(1, 6)), text]
+    return [
+        Listing(header, rows, "The fit found these errors of the sensors, and removed them.", numeric=range(1, 6)),
+        text,
+    ]

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 
+from sysid.common.arrays import Array
 from sysid.common.signals import SURFACES, UNITS
 from sysid.common.wording import listed
 from sysid.identify.frequency.estimation import FrequencyResponses
 from sysid.identify.frequency.responses import Response
 from sysid.identify.frequency.settings import SETTINGS
+from sysid.report.charts import PALE, VERMILION, Axis, Chart, frequency_axis
 from sysid.report.page import Page, Plot, Section
-from sysid.report.plots import BLUE, GREY, VERMILION, frequency_axis, panels
 from sysid.summaries.frequency import frequency_verdict, inputs_listing, model_agrees, responses_listing, weak_responses
 
 
@@ -35,7 +35,7 @@ def frequency_page(result: FrequencyResponses, model_name: str = "") -> Page:
     for surface in SURFACES:
         if responses := [one for one in result.responses.values() if one.surface == surface]:
             sections.append(Section(surface.capitalize(), [_bode_plot(responses)]))
-    sections.append(Section("Inputs", [inputs_listing(result)]))
+    sections.append(Section("Inputs", [inputs_listing(result)], folded=True))
     logs = listed(dict.fromkeys(one.log for one in result.inputs), 4)
     subject = f"{result.aircraft}, {logs}" + (f", with {model_name}" if model_name else "")
     good = model_agrees(result) and not weak_responses(result)
@@ -44,27 +44,26 @@ def frequency_page(result: FrequencyResponses, model_name: str = "") -> Page:
 
 
 def _bode_plot(responses: Sequence[Response]) -> Plot:
-    figure, axes = panels(3, len(responses), height=1.8)
-    for column, response in enumerate(responses):
-        gain, phase, coherence = axes[column :: len(responses)]
-        gain.set_title(f"{response.name}, {UNITS[response.output]} per rad", fontsize=9)
-        error = 2 * response.random_error
-        _draw(gain, response, response.gain_db, 20 * np.log10(1 + error), response.model_gain_db)
-        _draw(phase, response, response.phase_deg, np.degrees(error), response.model_phase_deg)
-        coherence.plot(response.frequency, response.coherence, color=BLUE)
-        coherence.axhline(SETTINGS.coherent, color=GREY, linewidth=0.8, linestyle="--")
-        coherence.set_ylim(0, 1.03)
-        frequency_axis(coherence)
-    for panel, label in zip(axes[:: len(responses)], ("gain, dB", "phase, deg", "coherence"), strict=True):
-        panel.set_ylabel(label)
-    caption = f"At {responses[0].airspeed:.1f} m/s. Blue points are coherent, with bars of two standard errors. "
-    caption += "Hollow ones are not." + " The orange line is the model." * (responses[0].modelled is not None)
-    return Plot(figure, caption)
+    every, columns = np.sort(np.concatenate([response.frequency for response in responses])), []
+    for response in responses:
+        x, error = frequency_axis(every, response.surface), 2 * response.random_error
+        gain = Chart(x, "gain, dB", title=f"{response.name}, {UNITS[response.output]} per rad")
+        coherence = Chart(x, Axis("coherence", (0, 1.03)), height=90).level(SETTINGS.coherent)
+        columns.append(
+            [
+                _drawn(gain, response, response.gain_db, 20 * np.log10(1 + error), response.model_gain_db),
+                _drawn(
+                    Chart(x, "phase, deg"), response, response.phase_deg, np.degrees(error), response.model_phase_deg
+                ),
+                coherence.line(response.frequency, response.coherence),
+            ]
+        )
+    caption = f"Measured at {responses[0].airspeed:.1f} m/s. Each bar reaches two standard errors to either side."
+    return Plot([chart for row in zip(*columns, strict=True) for chart in row], caption, len(responses))
 
 
-def _draw(axes: Axes, response: Response, values: np.ndarray, errors: np.ndarray, model: np.ndarray | None) -> None:
+def _drawn(chart: Chart, response: Response, values: Array, errors: Array, model: Array | None) -> Chart:
     frequency, kept = response.frequency, response.coherent
-    axes.errorbar(frequency[kept], values[kept], errors[kept], fmt="o", color=BLUE, markersize=2.5, elinewidth=0.6)
-    axes.plot(frequency[~kept], values[~kept], "o", color="#aaaaaa", mfc="white", markersize=2.5)
-    if model is not None:
-        axes.plot(frequency, model, color=VERMILION, zorder=3)
+    chart.points(frequency[kept], values[kept], "coherent", size=4, y_error=errors[kept])
+    chart.points(frequency[~kept], values[~kept], "not", PALE, size=4, symbol="circle-open")
+    return chart if model is None else chart.line(frequency, model, "model", VERMILION)

@@ -1,19 +1,32 @@
 """The report of `detect-icing`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
+from sysid.common.wording import utc
 from sysid.icing.alarm import event_listing
 from sysid.icing.detection import IcingResult
+from sysid.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Axis, Chart, time_axis
 from sysid.report.page import Page, Plot, Section
-from sysid.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, legend_above, panels, shade
 from sysid.summaries.icing import icing_verdict
 
 _MOST_EVENTS = 200
 _NIS_AVERAGING = 100
+_FLAGS = {
+    "iced": ("alarm", SKY),
+    "pitot_fault": ("pitot fault", ORANGE),
+    "propeller_ice": ("iced propeller", GREEN),
+    "misfit": ("misfit", PURPLE),
+    "held": ("not judged", GREY),
+}
+_CAUSES = {
+    "ice_weight": ("airframe ice", BLUE),
+    "asymmetric_weight": ("one wing", PURPLE),
+    "propeller_weight": ("propeller", GREEN),
+    "pitot_weight": ("failing pitot", ORANGE),
+}
 _METHODS = {
     "mmae": "a bank of extended Kalman filters, for no ice, slowly growing ice, each level of ice and a failing pitot",
     "ukf": "an unscented Kalman filter",
@@ -23,12 +36,14 @@ _METHODS = {
 
 
 def icing_page(result: IcingResult) -> Page:
-    summary = result.to_dict()
-    sections = [Section("The flight", [_timeline(result)])]
+    summary, time = result.to_dict(), time_axis(result["t"], epoch=result.epoch)
+    sections = [Section("When", [_timeline(result, time)]), *_where(result, time)]
     if result.events:
-        sections.append(Section("Events", [event_listing(result.events, _MOST_EVENTS)]))
-    sections.append(Section("How to read this", list(_explanation(result))))
+        sections.append(Section("Events", [event_listing(result.events, _MOST_EVENTS, result.epoch)]))
+    sections.append(Section("Evidence", [_evidence(result, time)], folded=True))
+    sections.append(Section("How to read this", list(_explanation(result)), folded=True))
     subject = f"{result.aircraft}, {result.name}"
+    subject += "" if result.epoch is None else f", {utc(result.epoch + result['t'][0], '%Y-%m-%d %H:%M')} UTC"
     steps = list(_next_steps(result, summary))
     return Page("Icing", subject, icing_verdict(summary), _all_clear(summary), steps, result.warnings, sections)
 
@@ -64,10 +79,12 @@ def _explanation(result: IcingResult) -> Iterator[str]:
         f"severity under {result.threshold / 2:g} has lost nearly all its weight and one over {result.threshold:g} "
         f"has gained some, where {scale}."
     )
-    yield (
-        "Two smaller banks weigh ice on the propeller, from its power and rpm, and more ice on one wing, from the yaw. "
-        "The detection limit is the least added drag that would have raised the alarm, as a share of the cruise drag."
-    )
+    yield "Ice on the propeller is judged from its power and rpm, and more ice on one wing from the yawing moment."
+    if "temperature" in result.route:
+        yield (
+            "The temperature is that of a thermometer in the log, or that of the aircraft file less 6.5 K for each "
+            "kilometre climbed, whichever is lower. A thermometer on board often reads several degrees high."
+        )
     yield (
         "The normalised innovation squared (NIS) stays near 1 while the sensors are as noisy as the filter has learnt. "
         "It rises for a moment when ice sheds or a manoeuvre is violent."
@@ -75,98 +92,58 @@ def _explanation(result: IcingResult) -> Iterator[str]:
     yield "The detector has been tested on simulated ice only. It is not a certified warning system."
 
 
-def _timeline(result: IcingResult) -> Plot:
-    weights = [name for name in result.columns if name.startswith("weight_")]
-    wanted: list[tuple[Callable[[Axes, IcingResult], None], bool]] = [
-        (_severity, _has_severity(result)),
-        (_weights, bool(weights)),
-        (_drag, True),
-        (_causes, True),
-        (_limit, True),
-        (_pitch_rate, "q_observed" in result.columns),
-        (_consistency, True),
+def _timeline(result: IcingResult, time: Axis) -> Plot:
+    t, route, charts = result["t"], result.route, []
+    if _has_severity(result):
+        severity, reach = result["severity"], 2 * result["severity_std"]
+        chart = Chart(time, "severity", 170).band(t, np.maximum(severity - reach, 0), severity + reach, "95 % interval")
+        charts.append(chart.line(t, severity, "severity").level(result.threshold, "threshold", VERMILION, "dot"))
+    charts.append(Chart(time, "added CD", 110 if charts else 170).line(t, result["delta_cd"], colour=VERMILION))
+    limit = 100 * result["detection_limit"]
+    charts.append(Chart(time, Axis("detection limit, %", (0, max(100, 2 * np.nanmedian(limit)))), 110).line(t, limit))
+    for name, label in (("height", "height, m"), ("temperature", "temperature, °C")):
+        charts += [Chart(time, label, 110).line(t, route[name], colour=GREY)] if name in route else []
+    for column, (name, colour) in _FLAGS.items():
+        charts[0].shade(result.spans(column), name, colour)
+    for chart in charts[1:]:
+        chart.shade(result.spans("iced"), colour=SKY)
+    charts[0].marks([event.t for event in result.events[:_MOST_EVENTS] if event.kind == "shedding"], "shedding", GREEN)
+    caption = [
+        *["Severity 1 is the ice of the iced model."] * _has_severity(result),
+        "The detection limit is the least added drag that would have raised the alarm, as a share of the cruise drag.",
+        *["The log does not tell the air's temperature."] * ("temperature" not in route),
+        *["The log does not tell the clock time."] * (result.epoch is None),
     ]
-    drawn = [draw for draw, wished in wanted if wished]
-    figure, rows = panels(len(drawn), height=1.9)
-    for draw, axes in zip(drawn, rows, strict=True):
-        draw(axes, result)
-    for column, colour, label in (
-        ("iced", SKY, "alarm"),
-        ("pitot_fault", ORANGE, "pitot fault"),
-        ("propeller_ice", GREEN, "iced propeller"),
-        ("misfit", PURPLE, "misfit"),
-        ("held", GREY, "held"),
-    ):
-        shade(rows[0], result.spans(column), colour, label)
-    for n, t in enumerate(event.t for event in result.events[:_MOST_EVENTS] if event.kind == "shedding"):
-        rows[0].axvline(t, color=GREEN, linestyle="--", label=None if n else "shedding")
-    legend_above(rows[0])
-    rows[-1].set_xlabel("time, s")
-    return Plot(figure, "On the log's own clock. The lines break on the ground and in gaps.")
+    return Plot(charts, " ".join(caption))
 
 
-def _severity(axes: Axes, result: IcingResult) -> None:
-    t, severity, band = result["t"], result["severity"], 2 * result["severity_std"]
-    axes.fill_between(t, np.maximum(severity - band, 0), severity + band, color=BLUE, alpha=0.25, lw=0, label="±2σ")
-    axes.plot(t, severity, color=BLUE, label="severity")
-    axes.axhline(result.threshold, color=VERMILION, linewidth=0.8, linestyle=":", label="threshold")
-    axes.set_ylabel("severity (1 = iced model)")
-
-
-def _weights(axes: Axes, result: IcingResult) -> None:
-    names = [name for name in result.columns if name.startswith("weight_")]
-    half, t = 0.5 / (len(names) - 1), result["t"]
-    image = np.array([result[name] for name in names])
-    axes.imshow(
-        image,
-        cmap="Blues",
-        vmin=0,
-        vmax=1,
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-        extent=(t[0], t[-1], -half, 1 + half),
+def _where(result: IcingResult, time: Axis) -> list[Section]:
+    if "north" not in result.route:
+        return []
+    name, column = ("severity", "severity") if _has_severity(result) else ("added CD", "delta_cd")
+    ice = np.where(result["iced"] == 1, result[column], np.nan)
+    chart = Chart("east of the start, m", "north of the start, m", 380, to_scale=True)
+    chart.track(time, result["t"], result.route["east"], result.route["north"], ice, name)
+    caption = (
+        "The track is coloured where the alarm was up. Point at it to see that moment in the charts above. It is "
+        "integrated from the velocity, so it drifts over a long flight."
     )
-    axes.set_yticks(np.linspace(0, 1, 5))
-    axes.set_ylabel("level of ice")
-    axes.set_title("weights of the bank: white 0, dark 1", loc="right", fontsize=8)
+    return [Section("Where", [Plot([chart], caption)])]
 
 
-def _drag(axes: Axes, result: IcingResult) -> None:
-    axes.plot(result["t"], result["delta_cd"], color=VERMILION, label="added drag")
-    axes.set_ylabel("added drag coefficient")
-
-
-def _causes(axes: Axes, result: IcingResult) -> None:
-    for column, colour, label in (
-        ("ice_weight", BLUE, "airframe ice"),
-        ("asymmetric_weight", PURPLE, "one wing"),
-        ("propeller_weight", GREEN, "propeller"),
-        ("pitot_weight", ORANGE, "failing pitot"),
-    ):
+def _evidence(result: IcingResult, time: Axis) -> Plot:
+    t, causes = result["t"], Chart(time, Axis("weight of the cause", (-0.05, 1.05)))
+    for column, (name, colour) in _CAUSES.items():
         if np.isfinite(result[column]).any():
-            axes.plot(result["t"], result[column], color=colour, label=label)
-    legend_above(axes)
-    axes.set_ylim(-0.05, 1.05)
-    axes.set_ylabel("weight of the cause")
-
-
-def _limit(axes: Axes, result: IcingResult) -> None:
-    percent = 100 * result["detection_limit"]
-    axes.plot(result["t"], percent, color=BLUE)
-    axes.set_ylim(0, max(100, 2 * np.nanmedian(percent)))
-    axes.set_ylabel("detection limit, % of drag")
-
-
-def _pitch_rate(axes: Axes, result: IcingResult) -> None:
-    axes.plot(result["t"], np.degrees(result["q_observed"]), color=GREEN, linewidth=0.6)
-    axes.set_ylabel("rebuilt pitch rate, deg/s")
-
-
-def _consistency(axes: Axes, result: IcingResult) -> None:
-    nis, window = result["nis"], np.ones(min(_NIS_AVERAGING, len(result["t"])))
+            causes.line(t, result[column], name, colour)
+    charts = [causes]
+    if weights := [result[name] for name in result.columns if name.startswith("weight_")]:
+        bank = Chart(time, "level of ice", title="The weights of the bank, from 0 in white to 1 in blue")
+        charts.append(bank.heatmap(t, np.linspace(0, 1, len(weights)), np.array(weights), ("#FFFFFF", BLUE), (0, 1)))
+    if "q_observed" in result.columns:
+        charts.append(Chart(time, "observed q, deg/s").line(t, np.degrees(result["q_observed"]), colour=GREEN, width=1))
+    nis, window = result["nis"], np.ones(min(_NIS_AVERAGING, len(t)))
     count = np.convolve(np.isfinite(nis), window, "same")
     mean = np.convolve(np.nan_to_num(nis), window, "same") / np.where(np.isfinite(nis), count, np.nan)
-    axes.plot(result["t"], mean, color=GREY)
-    axes.set_ylim(0, 4)
-    axes.set_ylabel("NIS, mean of 10 s")
+    charts.append(Chart(time, Axis("NIS, mean of 10 s", (0, 4)), 110).line(t, mean, colour=GREY))
+    return Plot(charts, "The lines break on the ground and in gaps of the log.")

@@ -1,43 +1,60 @@
 """A report: a verdict, what to do next, and sections of text, tables and plots in one HTML file."""
 
 import base64
-import io
+import hashlib
+import math
 import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
+import numpy as np
+import plotly
 
 from sysid import __version__
 from sysid.common.files import PathLike, write_text
 from sysid.common.problems import Notice
 from sysid.common.wording import Listing
+from sysid.report.charts import Chart
 
 
 @dataclass(frozen=True)
 class Plot:
-    figure: Figure
-    caption: str
+    """Charts in reading order, in so many columns."""
 
-    @property
-    def png(self) -> str:
-        """The picture in base 64. Pixels keep a page's size the same however long the flight."""
-        buffer = io.BytesIO()
-        with warnings.catch_warnings():
-            # A name in a script that the font lacks is still legible in the page's text.
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            self.figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-        return base64.b64encode(buffer.getvalue()).decode("ascii")
+    charts: Sequence[Chart]
+    caption: str
+    columns: int = 1
+
+    def contents(self) -> list[dict[str, Any]]:
+        axes, edge = [chart.x for chart in self.charts], [None] * self.columns
+        return [
+            chart.content(first=above != chart.x, last=below != chart.x)
+            for chart, above, below in zip(self.charts, edge + axes, (axes + edge)[self.columns :], strict=False)
+        ]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Plots by name, of which the reader sees one at a time. `shown` is the index of the first to be seen."""
+
+    label: str
+    plots: Sequence[tuple[str, Plot]]
+    shown: int = 0
+
+
+Part = str | Listing | Plot | Choice
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading with paragraphs, tables and plots in the order given."""
+    """A heading with its parts in the order given. A `folded` one opens on a click, and in print."""
 
     title: str
-    parts: Sequence[str | Listing | Plot]
+    parts: Sequence[Part]
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,10 +73,33 @@ class Page:
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader("sysid.report"), autoescape=True, undefined=jinja2.StrictUndefined
         )
-        templates.filters["typeset"] = _typeset
-        write_text(path, templates.get_template("page.html").render(page=self, version=__version__))
+        arrays: dict[str, int] = {}
+        templates.filters |= {"typeset": _typeset, "plain": lambda content: _plain(content, arrays)}
+        sources = files(plotly) / "package_data" / "plotly.min.js", files("sysid.report") / "templates" / "page.js"
+        scripts = [source.read_text(encoding="utf-8") for source in sources]
+        # The browser runs the scripts with these digests, and no other.
+        digests = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
+        template = templates.get_template("page.html")
+        write_text(
+            path, template.render(page=self, arrays=arrays, scripts=scripts, digests=digests, version=__version__)
+        )
 
 
 def _typeset(text: str) -> str:
     """The terminal's plain signs as a page can show them."""
-    return re.sub(r"\bR2\b", "R²", text.replace(" +- ", " ± ").replace(" %", "\xa0%"))
+    return re.sub(r"\bR2\b", "R²", text.replace("+- ", "± ").replace("+-", "±").replace(" %", "\xa0%"))
+
+
+def _plain(content: Any, arrays: dict[str, int]) -> Any:
+    """As JSON can hold it. An array becomes its number in `arrays`, which holds each only once, in base 64."""
+    if isinstance(content, np.ndarray) and content.ndim == 1:
+        with np.errstate(over="ignore"):
+            single = content.astype("<f4")
+        text = base64.b64encode(np.where(np.isfinite(single), single, np.float32("nan")).tobytes()).decode()
+        return {"float32": arrays.setdefault(text, len(arrays))}
+    if isinstance(content, Mapping):
+        return {key: _plain(value, arrays) for key, value in content.items()}
+    if isinstance(content, list | tuple | np.ndarray):
+        return [_plain(item, arrays) for item in content]
+    content = content.item() if isinstance(content, np.generic) else content
+    return None if isinstance(content, float) and not math.isfinite(content) else content

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from sysid.common.wording import listed
+from sysid.report.charts import BLUE, GREY, ORANGE, VERMILION, Chart, time_axis
 from sysid.report.page import Page, Plot, Section
-from sysid.report.plots import BLUE, GREY, ORANGE, VERMILION, legend_above, literal, panels, shade
 from sysid.summaries.shedding import (
     cycles_listing,
     first_order_listing,
@@ -64,44 +64,31 @@ def shedding_page(result: Shedding) -> Page:
 
 
 def _training_plot(zone: Zone, cycles: list[Cycle]) -> Plot:
-    figure, (heat, *others) = panels(2, 2, share_x=False)
-    for index, cycle in enumerate(cycles):
-        age = cycle.t - cycle.start
-        labels = [None] * 3 if index else ["iced", "shed", "first-order model"]
-        heat.plot(age, np.where(cycle.iced, cycle.temperature, np.nan), color=BLUE, label=labels[0])
-        heat.plot(age, np.where(cycle.iced, np.nan, cycle.temperature), color=ORANGE, label=labels[1])
-        heat.plot(age, response(zone.detectors.first_order, cycle), color=GREY, ls="--", lw=0.7, label=labels[2])
-        since = cycle.t - (cycle.t[-1] if cycle.shed_at is None else cycle.shed_at)
-        for axes, method in zip(others, _STATISTICS, strict=True):
-            values = statistic(zone.detectors, cycle, method)
-            axes.plot(since, np.where(cycle.iced, values, np.nan), color=BLUE, lw=0.8)
-            axes.plot(since, np.where(cycle.iced, np.nan, values), color=ORANGE, lw=0.8)
-    heat.set(xlabel="time since the heater came on, s", ylabel="temperature, °C")
-    legend_above(heat)
-    for axes, (method, label) in zip(others, _STATISTICS.items(), strict=True):
-        axes.axhline(getattr(zone.thresholds, method), color=VERMILION, ls="--", label=f"threshold of {method}")
-        axes.set(xlabel="time since shedding, s", ylabel=label)
-        legend_above(axes)
-    caption = (
-        "The training cycles, and each detector's statistic on them. A cycle that never shed is drawn to end at 0."
-    )
-    return Plot(figure, caption)
+    heat = Chart("time since the heater came on, s", "temperature, °C", 180)
+    others = {
+        method: Chart("time since shedding, s", label, 180).level(
+            getattr(zone.thresholds, method), "threshold", VERMILION
+        )
+        for method, label in _STATISTICS.items()
+    }
+    for cycle in cycles:
+        age, since = cycle.t - cycle.start, cycle.t - (cycle.t[-1] if cycle.shed_at is None else cycle.shed_at)
+        drawn = [(heat, age, cycle.temperature)]
+        drawn += [(chart, since, statistic(zone.detectors, cycle, method)) for method, chart in others.items()]
+        for chart, t, values in drawn:
+            chart.line(t, np.where(cycle.iced, values, np.nan), "iced", BLUE, width=1)
+            chart.line(t, np.where(cycle.iced, np.nan, values), "shed", ORANGE, width=1)
+        heat.line(age, response(zone.detectors.first_order, cycle), "first-order model", GREY, width=1, dash="dash")
+    caption = "The training cycles, and each detector's statistic on them. A cycle that never shed ends at time zero."
+    return Plot([heat, *others.values()], caption, columns=2)
 
 
 def _run_plot(result: Shedding, name: str) -> Plot:
-    run, zone = result._run, result.zones[name]
-    figure, (heat, power, evidence) = panels(3, height=1.6)
-    heat.plot(run.t, run.temperatures[name], color=BLUE, label=literal(f"T_{name}"))
-    heat.plot(run.t, run.ambient, color=GREY, lw=0.7, label="ambient")
-    power.plot(run.t, run.powers[name], color=GREY, drawstyle="steps-post")
+    run, zone, time = result._run, result.zones[name], time_axis(result._run.t)
     saved = [(cycle.shed_at, cycle.end) for cycle in zone.cycles if cycle.shed_at is not None]
-    shade(power, saved, ORANGE, "heating after the alarm")
-    evidence.plot(run.t, zone.statistic, color=BLUE)
-    evidence.axhline(zone.threshold, color=VERMILION, ls="--", label="threshold")
-    for axes, label in ((heat, "temperature, °C"), (power, "power, W"), (evidence, _STATISTICS[result.method])):
-        axes.vlines([at for at, _ in saved], 0, 1, transform=axes.get_xaxis_transform(), color=VERMILION, lw=0.8)
-        axes.set_ylabel(label)
-        if axes is not power or saved:
-            legend_above(axes)
-    evidence.set_xlabel("time, s")
-    return Plot(figure, "Vertical lines are alarms. The statistic is drawn only while the detector is armed.")
+    charts = [Chart(time, label, 120) for label in ("temperature, °C", "power, W", _STATISTICS[result.method])]
+    heat, power, evidence = (chart.marks([at for at, _ in saved], "alarm", VERMILION, "solid") for chart in charts)
+    heat.line(run.t, run.temperatures[name], f"T_{name}").line(run.t, run.ambient, "ambient", GREY, width=1)
+    power.line(run.t, run.powers[name], colour=GREY, steps=True).shade(saved, "heating after the alarm", ORANGE)
+    evidence.line(run.t, zone.statistic).level(zone.threshold, "threshold")
+    return Plot(charts, "The statistic is drawn only while the detector is armed.")

@@ -5,8 +5,8 @@ import numpy as np
 from sysid.autopilot.tuning.assessment import Assessment
 from sysid.autopilot.tuning.tuning import Tuning
 from sysid.common.wording import Listing
+from sysid.report.charts import BLUE, PALE, VERMILION, Axis, Chart, frequency_axis
 from sysid.report.page import Page, Plot, Section
-from sysid.report.plots import BLUE, GREY, VERMILION, frequency_axis, legend_above, panels
 from sysid.summaries.tuning import conditions_listing, gains_listing, margins_listing, tuning_verdict
 
 _COLOURS = {"present": VERMILION, "new": BLUE}
@@ -25,43 +25,36 @@ def tuning_page(result: Tuning, model_name: str = "the model") -> Page:
     sections = [Section("Gains", [gains_listing(result), margins_listing(result), explanation])]
     for axis, both in result.margins.items():
         sections.append(
-            Section(axis.capitalize(), [_step_plot(axis, both), _loop_plot(both), conditions_listing(both)])
+            Section(axis.capitalize(), [_step_plot(axis, both), _loop_plot(axis, both), conditions_listing(both)])
         )
     settings = Listing(["parameter", "value"], [[name, f"{v:g}"] for name, v in result.relies_on.items()], numeric=[1])
-    sections.append(Section("Set-up", ["The gains hold for these settings. Tune again if one changes.", settings]))
+    sections.append(
+        Section("Set-up", ["The gains hold for these settings. Tune again if one changes.", settings], folded=True)
+    )
     good = not any(notice.code.endswith(("assumed", "unstable")) for notice in result.warnings)
     subject = f"{result.aircraft}, from {model_name}"
     return Page("Gains", subject, tuning_verdict(result), good, steps, result.warnings, sections)
 
 
 def _step_plot(axis: str, both: dict[str, Assessment]) -> Plot:
-    figure, axes = panels(1, 2, height=2.6)
-    for panel, (which, one) in zip(axes, both.items(), strict=True):
-        for condition in one.conditions[1:]:
-            style = "--" if condition.ice == "iced" else "-"
-            panel.plot(one.t, condition.step.clip(-1, 3), style, color=_COLOURS[which], alpha=0.4, linewidth=0.8)
-        panel.plot(one.t, one.conditions[0].step.clip(-1, 3), color=_COLOURS[which], linewidth=2)
-        panel.axhline(1, color=GREY, linewidth=0.8)
-        panel.set(xlabel="time, s", ylabel=f"{axis} over its target", ylim=(-0.05, 1.6))
-        panel.set_title(f"{which} gains", fontsize=9)
-    return Plot(
-        figure,
-        "A step of the target. The thick line is at cruise; the thin ones are the other speeds, and dashed with ice.",
-    )
-
-
-def _loop_plot(both: dict[str, Assessment]) -> Plot:
-    figure, axes = panels(2, 2, height=1.9)
+    charts = []
     for which, one in both.items():
-        for gain, phase, loop in ((axes[0], axes[2], one.rate_loop), (axes[1], axes[3], one.attitude_loop)):
-            gain.plot(one.frequency, 20 * np.log10(np.abs(loop) + 1e-9), color=_COLOURS[which], label=which)
-            phase.plot(one.frequency, np.degrees(np.unwrap(np.angle(1j * loop))) - 90, color=_COLOURS[which])
-    for gain, phase, title in ((axes[0], axes[2], "rate loop"), (axes[1], axes[3], "both loops")):
-        gain.axhline(0, color=GREY, linewidth=0.8)
-        gain.set(ylabel="gain, dB", ylim=(-35, 30))
-        gain.set_title(title, fontsize=9, loc="left")
-        phase.axhline(-180, color=GREY, linewidth=0.8)
-        phase.set(ylabel="phase, deg", ylim=(-280, 60), yticks=range(-270, 1, 90))
-        frequency_axis(phase)
-    legend_above(axes[1])
-    return Plot(figure, "The open loops at cruise, broken at the servo's command.")
+        time = Axis("time, s", (0, one.t[-1]), link=f"{axis} step")
+        chart = Chart(time, Axis(f"{axis} over its target", (-0.05, 1.6)), 200, f"The {which} gains")
+        for condition in one.conditions[1:]:
+            name, dash = ("with ice", "dash") if condition.ice == "iced" else ("other speeds", "solid")
+            chart.line(one.t, condition.step.clip(-1, 3), name, PALE, width=1, dash=dash)
+        chart.line(one.t, one.conditions[0].step.clip(-1, 3), "cruise", _COLOURS[which], width=2.5)
+        charts.append(chart.level(1, dash="solid"))
+    return Plot(charts, "The response to a step of the target.", columns=2)
+
+
+def _loop_plot(axis: str, both: dict[str, Assessment]) -> Plot:
+    x = frequency_axis(both["new"].frequency, f"{axis} loops")
+    gains = [Chart(x, Axis("gain, dB", (-35, 30)), title=title).level(0) for title in ("The rate loop", "Both loops")]
+    phases = [Chart(x, Axis("phase, deg", (-280, 60))).level(-180) for _ in gains]
+    for which, one in both.items():
+        for gain, phase, loop in zip(gains, phases, (one.rate_loop, one.attitude_loop), strict=True):
+            gain.line(one.frequency, 20 * np.log10(np.abs(loop) + 1e-9), which, _COLOURS[which])
+            phase.line(one.frequency, np.degrees(np.unwrap(np.angle(1j * loop))) - 90, which, _COLOURS[which])
+    return Plot([*gains, *phases], "The open loops at cruise, broken at the servo's command.", columns=2)

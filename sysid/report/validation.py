@@ -3,7 +3,7 @@
 from sysid.common.wording import listed
 from sysid.identify.assessment.validation import GOOD_R2, Validation
 from sysid.report.page import Page, Section
-from sysid.report.predictions import prediction_plots, residual_plot
+from sysid.report.predictions import maneuver_parts, residual_plot
 from sysid.summaries.validation import validation_listing, validation_verdict
 
 
@@ -22,9 +22,9 @@ def validation_page(result: Validation, model_name: str = "the model") -> Page:
         "An output that the inputs did not excite moves mostly with the gusts, so it scores low with any model."
     )
     sections = [
+        Section("Measured and predicted", maneuver_parts(result.predictions, list(result.outputs))),
         Section("Agreement", [explanation, validation_listing(result)]),
-        Section("Measured and predicted", prediction_plots(result.predictions, list(result.outputs))),
-        Section("Residuals", [residual_plot(result.predictions, list(result.outputs))]),
+        Section("Residuals", [residual_plot(result.predictions, list(result.outputs))], folded=True),
     ]
     logs = list(dict.fromkeys(one.log for one in result.predictions))
     subject = f"{result.aircraft}, {model_name} on {listed(logs, 4)}"

@@ -19,6 +19,10 @@ _LOGGING_OFF = 60.0
 _LONGEST_PAUSE = 3600.0
 # Records are written a little out of order, so one from before a break can follow the first from after it.
 _OVERLAP = 1024
+# Unix time. No autopilot counts so far from its boot, and none flew before 2001.
+EARLIEST_DATE, _LATEST_DATE = 1e9, 1e10
+# s. Two clocks that part by more than this within a log have been set, or the log holds several boots.
+_SAME_CLOCK = 5.0
 
 
 @dataclass(frozen=True)
@@ -40,21 +44,21 @@ class Timeline:
         t: Array,
         offsets: Indices,
         *,
-        witness: Array | None = None,
+        other_clock: Array | None = None,
         longest_gap: float = np.inf,
         keep_last: bool = False,
     ) -> "Timeline":
         """From one frequent stream. The first stretch keeps its clock, or the last; longer gaps are breaks too.
 
-        `witness` is a second clock that ran on through the breaks, and so knows how long they took.
+        `other_clock` is one that ran on through the breaks, and so knows how long they took.
         """
         first, last = _runs(t)
         step = t[first[1:]] - t[last[:-1]]
         breaks = np.flatnonzero((step < -_STEP_BACK) | (step > longest_gap))
         end, start = last[breaks], first[breaks + 1]
         shifts = np.ceil(t[end] - t[start] + _PAUSE)
-        if witness is not None:
-            pause = witness[start] - witness[end]
+        if other_clock is not None:
+            pause = other_clock[start] - other_clock[end]
             shifts = np.where((pause > 0) & (pause < _LONGEST_PAUSE), t[end] - t[start] + pause, shifts)
         shifts = np.concatenate([[0.0], np.cumsum(shifts)])
         return cls(offsets[end], offsets[start], t[end], t[start], shifts - shifts[-1] if keep_last else shifts)
@@ -114,6 +118,15 @@ def sound_stamps(t: Array) -> Mask:
         keep = np.isfinite(t)
     _drop_unordered(np.ascontiguousarray(t, np.float64), keep)
     return keep
+
+
+def epoch_of(t: Array, unix_time: Array) -> float | None:
+    """The Unix time at which a log's clock read zero, from stamps on both; None unless nearly all of them agree."""
+    zeros = (unix_time - t)[(unix_time > EARLIEST_DATE) & (unix_time < _LATEST_DATE) & np.isfinite(t)]
+    if not len(zeros):
+        return None
+    epoch = float(np.median(zeros))
+    return round(epoch, 3) if np.mean(np.abs(zeros - epoch) < _SAME_CLOCK) > 0.95 else None
 
 
 def even_out(t: Array, interval: float) -> None:

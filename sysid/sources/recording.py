@@ -89,6 +89,7 @@ class Recording:
     `autopilot_rates` are body rates from the autopilot, where the IMU is another one.
     `dune` has the system and entities that were read, under the keys of the aircraft file, and `other_imus` the
     labels of the IMUs that were not, the busiest first.
+    `epoch` is the Unix time at which the log's clock read zero, if a GPS or a ground station tells it.
     """
 
     name: str
@@ -112,6 +113,7 @@ class Recording:
     marks: tuple[tuple[float, str], ...] = ()
     missing: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+    epoch: float | None = None
 
     @property
     def flight_signals(self) -> list[Series]:

@@ -4,7 +4,7 @@ import math
 
 from sysid.autopilot.flight_card import amplitudes_of
 from sysid.common.wording import Listing
-from sysid.design.bands import identifiable_bands
+from sysid.design.bands import greatest_shares, identifiable_bands
 from sysid.design.plan import Run
 from sysid.design.planning import Design
 from sysid.design.precision import MOST_FLIGHTS, TARGET, Precision
@@ -44,16 +44,19 @@ def runs_listing(design: Design) -> Listing:
 
 
 def precision_listing(design: Design, key_only: bool = False) -> Listing:
-    bands, rows = identifiable_bands(design.contributions), []
+    bands, shares, rows = identifiable_bands(design.contributions), greatest_shares(design.contributions), []
     for entry in design.precisions:
         if entry.is_key or not key_only:
             errors = [_error(entry, error) for error in (entry.now, entry.alone, entry.combined)]
             every = [band for found in bands.get(entry.name, {}).values() for band in found]
             widest = max(every, key=lambda band: band[1] / band[0], default=None)
-            band = f"{widest[0]:.3g} to {widest[1]:.3g}" if widest else "nowhere"
-            rows.append([entry.name, f"{entry.value:.3g}", *errors, str(entry.flights or f"over {MOST_FLIGHTS}"), band])
-    header = ["derivative", "value", "now", "this flight", "with old logs", f"flights for {TARGET:.0%}", "band, rad/s"]
-    return Listing(header, rows, "Predicted standard errors, and the widest identifiable band", numeric=range(1, 6))
+            band = [f"{shares[entry.name]:.0%}", f"{widest[0]:.3g} to {widest[1]:.3g}"] if widest else ["-", "-"]
+            flights = str(entry.flights or f"over {MOST_FLIGHTS}")
+            rows.append([entry.name, f"{entry.value:.3g}", *errors, flights, *band[key_only:]])
+    header = ["derivative", "value", "now", "this flight", "with old logs", f"flights for {TARGET:.0%}"]
+    header += ["share of its equation", "band, rad/s"][key_only:]
+    title = "Predicted standard errors, and the band in which each derivative shows"
+    return Listing(header, rows, title, numeric=range(1, len(header) - 1))
 
 
 def _timing(run: Run) -> str:

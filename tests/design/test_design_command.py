@@ -19,8 +19,7 @@ def test_it_runs_as_written_and_its_files_agree(run):
     assert all(name in result.stderr for name in ("Read clean.json", "Read iced.json", "player.lua", "plan.html"))
 
     plan, page = load_plan("plan/plan.toml"), Path("plan/plan.html").read_text(encoding="utf-8")
-    assert "<script>" not in page
-    assert page.count("<img") == 5
+    assert "<script>$x" not in page and "&lt;script&gt;$x" in page
     card = Path("plan/card.txt").read_text(encoding="utf-8")
     assert card.count("[ ]") == len(plan.runs())
     assert all(words in card for words in ("SCR_HEAP_SIZE", "RC_FS_TIMEOUT", "Climb, glide", "At least"))

@@ -92,7 +92,7 @@ def test_variants_keep_the_trim_and_follow_the_error_bars():
 
 def test_contributions_match_python_control():
     design = designed(conventional)
-    pitch = next(equation for equation in design.contributions if equation.state == "q")
+    pitch = next(equation for equation in design.contributions if equation.signal == "q")
     system, aircraft, speed = design.linear.to_control(), design.model.aircraft, design.linear.trim.airspeed
     gain = 0.5 * 1.225 * speed**2 * aircraft.area * aircraft.mean_chord / aircraft.inertia.yy
     for name, signal, scale in (("Cm_alpha", "alpha", 1), ("Cm_q", "q", aircraft.mean_chord / (2 * speed))):
@@ -107,6 +107,23 @@ def test_pitch_stiffness_tells_at_the_short_period_and_not_far_above():
     low, high = identifiable_bands(design.contributions)["Cm_alpha"]["elevator"][-1]
     frequency = design.linear.modes["short_period"].frequency
     assert low < frequency < high < 4 * frequency
+
+
+def test_side_force_terms_are_those_that_the_accelerometer_sees():
+    design = designed(conventional)
+    side = next(one for one in design.contributions if (one.surface, one.signal) == ("rudder", "ay"))
+    system, aircraft, speed = design.linear.to_control(), design.model.aircraft, design.linear.trim.airspeed
+    gain = 0.5 * 1.225 * speed**2 * aircraft.area / aircraft.mass * aircraft.span / (2 * speed)
+    response = control.frequency_response(system["r", "rudder"], side.frequencies).magnitude
+    assert side.derivatives["CY_r"] == pytest.approx(abs(gain * design.model.values["CY_r"]) * response, rel=2e-3)
+
+
+@pytest.mark.parametrize("airframe", [conventional, wing])
+def test_a_derivative_that_the_plan_determines_has_a_band(airframe):
+    design = designed(airframe)
+    bands = identifiable_bands(design.contributions)
+    determined = [entry.name for entry in design.precisions if entry.alone < 0.5 * abs(entry.value)]
+    assert len(determined) > 12 and [name for name in determined if not any(bands[name].values())] == []
 
 
 def test_repeats_go_to_what_is_least_known():

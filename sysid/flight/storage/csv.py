@@ -62,6 +62,7 @@ def read_csv_flight(table: Table) -> Flight:
         origins={name: notes.origins.get(name, origin) for name, origin in flight.origins.items()},
         layout=notes.layout,
         lever_arm=notes.lever_arm,
+        epoch=flight.epoch if notes.epoch is None else notes.epoch,
         warnings=(*notes.warnings, *(n for n in flight.warnings if n.code not in {w.code for w in notes.warnings})),
     )
 

@@ -25,6 +25,7 @@ def write_hdf5(flight: Flight, path: Path) -> None:
     # Through a Python file, so that a full disk is an OSError and no lock is taken on a network drive.
     with path.open("w+b") as stream, h5py.File(stream, "w", track_order=True) as file:
         file.attrs.update(format=FORMAT, version=FORMAT_VERSION, layout=flight.layout or "", lever_arm=flight.lever_arm)
+        file.attrs.update({} if flight.epoch is None else {"epoch": flight.epoch})
         _put(file, "t", flight.t, units="s")
         for name in (name for name in UNITS if name in flight):
             origin = flight.origins.get(name)
@@ -99,6 +100,7 @@ def _flight(file: Any, name: str) -> Flight:
         layout=_text(file.attrs["layout"]) or None,
         warnings=tuple(Notice(*warning) for warning in warnings),
         lever_arm=(x, y, z),
+        epoch=float(file.attrs["epoch"]) if "epoch" in file.attrs else None,
     )
 
 

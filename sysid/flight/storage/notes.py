@@ -9,19 +9,20 @@ from sysid.common.problems import Notice
 from sysid.flight.flight import Flight, Origin
 
 FORMAT = "sysid-flight"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Notes(Schema):
-    """`uncertainty` is that of each command's times."""
+    """`uncertainty` is that of each command's times. Version 1 has no `epoch`."""
 
     format: Literal["sysid-flight"] = "sysid-flight"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     layout: str | None = None
     lever_arm: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)
     origins: dict[str, Origin] = Field(default_factory=dict)
     uncertainty: dict[str, NonNegative] = Field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+    epoch: Number | None = None
 
 
 def notes_of(flight: Flight) -> Notes:
@@ -31,6 +32,7 @@ def notes_of(flight: Flight) -> Notes:
         origins={name: origin for name, origin in flight.origins.items() if name in flight},
         uncertainty={name: steps.uncertainty for name, steps in flight.commands.items()},
         warnings=flight.warnings,
+        epoch=flight.epoch,
     )
 
 

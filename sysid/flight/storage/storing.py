@@ -113,5 +113,6 @@ def as_recording(flight: Flight, kind: str) -> Recording:
         exclusions=tuple(exclusions(flight.t, flight.airborne & ~flight.usable, "another configuration")),
         marks=tuple((mark.t, mark.text) for mark in flight.marks),
         warnings=flight.warnings,
+        epoch=flight.epoch,
         missing={name: f"{name} was not in the log that this file came from. Log it." for name in UNITS},
     )

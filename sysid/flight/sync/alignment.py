@@ -25,7 +25,7 @@ _DRIFT_SHOWS_AFTER = 300.0
 _LARGEST_DRIFT = 1e-3
 
 
-class Doubt(Exception):
+class NoMatch(Exception):
     """Why two clocks cannot be matched."""
 
 
@@ -64,28 +64,28 @@ class _Match:
 
 
 def align(first: Mapping[str, Series], second: Mapping[str, Series]) -> Alignment:
-    """Raises `Doubt` unless a signal matches well at one offset only, and none matches as well at another."""
+    """Raises `NoMatch` unless a signal matches well at one offset only, and none matches as well at another."""
     shared = {name: (_known(first[name]), _known(second[name])) for name in first if name in second}
     if not shared:
-        raise Doubt("the two have no signal in common")
+        raise NoMatch("the two have no signal in common")
     matches = [match for name, pair in shared.items() if (match := _coarse(name, *pair))]
     if not matches:
-        raise Doubt(f"no signal that both hold ({', '.join(shared)}) moves for {SHORTEST_OVERLAP:g} s in both")
+        raise NoMatch(f"no signal that both hold ({', '.join(shared)}) moves for {SHORTEST_OVERLAP:g} s in both")
     good = [match for match in matches if match.correlation >= LEAST_CORRELATION]
     if not good:
         best = max(matches, key=lambda match: match.correlation)
-        raise Doubt(
+        raise NoMatch(
             f"{best.signal} matches best, with a correlation of {best.correlation:.2f}, under {LEAST_CORRELATION}"
         )
     best = max(good, key=lambda match: match.distinctness)
     if best.distinctness < _DISTINCTNESS:
-        raise Doubt(
+        raise NoMatch(
             f"{best.signal} matches at several offsets (correlations {best.correlation:.2f} and {best.runner_up:.2f})"
         )
     agreeing = [match for match in good if abs(match.offset - best.offset) < _SAME_PEAK]
     for rival in good:
         if rival not in agreeing and rival.distinctness > max(_DISTINCTNESS, best.distinctness / 2):
-            raise Doubt(
+            raise NoMatch(
                 f"{best.signal} gives an offset of {best.offset:.1f} s, but {rival.signal} {rival.offset:.1f} s"
             )
     offset, drift, middle = _refined([shared[match.signal] for match in agreeing], best.offset)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sysid.common.problems import InputError, Notice
 from sysid.common.signals import ACCELERATIONS, ANGLES, AUXILIARY, CONTROLS, RATES, VELOCITIES
-from sysid.flight.sync.alignment import Alignment, Doubt, align
+from sysid.flight.sync.alignment import Alignment, NoMatch, align
 from sysid.flight.sync.attitude import synchronised_attitude
 from sysid.sources.recording import Mounting, Recording, Series
 from sysid.sources.streams import paired
@@ -45,8 +45,8 @@ def merged(main: Recording, other: Recording) -> Recording:
         raise InputError.about(other.name, cause)
     try:
         alignment = align(_comparable(main), _comparable(other))
-    except Doubt as doubt:
-        cause = f"its clock cannot be matched to that of {main.name}: {doubt}. Are they logs of the same flight?"
+    except NoMatch as reason:
+        cause = f"its clock cannot be matched to that of {main.name}: {reason}. Are they logs of the same flight?"
         raise InputError.about(other.name, cause) from None
     signals, mounting = _with_mounting(main, other, _moved(signals, alignment, other.name))
     taken = [*signals, *demands, *(f"output {channel}" for channel in outputs)]

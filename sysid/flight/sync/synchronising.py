@@ -22,6 +22,7 @@ from sysid.flight.sync.controls import as_steps, commanded, from_servo_angles, u
 from sysid.flight.sync.imu import mounting_of, refer_to_body
 from sysid.flight.sync.left_out import usable_part
 from sysid.flight.sync.resampling import resample
+from sysid.sources.clocks import EARLIEST_DATE
 from sysid.sources.recording import Mounting, Recording, Series
 
 DURATION_LIMIT = 24 * 3600.0
@@ -117,6 +118,7 @@ def synchronise(
         layout=layout,
         lever_arm=mounting.position,
         warnings=(*_damage(recording), *recording.warnings, *warnings, *slow, *left_out),
+        epoch=0.0 if grid.t[0] > EARLIEST_DATE else recording.epoch,
     )
 
 

@@ -42,6 +42,9 @@ class WindowPrediction:
     window: Window
     predicted: Array
 
+    def r2(self, output: str) -> float:
+        return agreement([self], [output])[output].r2
+
 
 @dataclass(frozen=True)
 class Agreement:

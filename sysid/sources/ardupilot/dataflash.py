@@ -13,6 +13,7 @@ from sysid.sources import health
 from sysid.sources.ardupilot import conventions, faults, pitot
 from sysid.sources.ardupilot.onboard import INSTANCES, Onboard, flagged
 from sysid.sources.ardupilot.outputs import LIFT_MOTOR, rigging
+from sysid.sources.clocks import epoch_of
 from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.recording import WINGED, Mounting, Recording, Series
 from sysid.sources.redundancy import FIRST, Choice, Sensor, choice_of
@@ -21,6 +22,8 @@ from sysid.sources.streams import Stream, first_found, launch_time, meaningful, 
 # The message of each AHRS_EKF_TYPE, the newest first.
 _FILTERS: dict[float, str] = {3: "XKF1", 2: "NKF1", 1: "EKF1"}
 _OUTPUTS = ("RCOU", "RCO2", "RCO3")
+# GPS weeks count from 6 January 1980, and GPS time has been 18 s ahead of UTC since 2017.
+_GPS_EPOCH, _WEEK = 315_964_800 - 18, 604_800
 WANTED = {
     *(name for names in INSTANCES.values() for name in names),
     *(*_OUTPUTS, "ESC", "ATT", "POS", "PARM", "MSG", "VER", "MODE", "DSF", *faults.WANTED),
@@ -62,6 +65,7 @@ def dataflash_recording(name: str, log: MessageLog, layout: str | None) -> Recor
         marks=conventions.marks(texts, modes),
         missing=_remedies(log, bool(outputs)),
         warnings=(*source.timeline.restart_warnings(), *_dropped(log["DSF"]), *notices),
+        epoch=source.epoch(),
     )
     recording = rigging(outputs, source.parameters, launch, layout).added_to(recording)
     return with_powertrain(recording, source.batteries(), source.escs(recording.functions), source.tachometers())
@@ -99,6 +103,11 @@ class _Source(Onboard):
 
     def gps_height(self) -> dict[str, Series]:
         return self._from_gps(lambda gps: gps.signals(["height"], ["Alt"]))
+
+    def epoch(self) -> float | None:
+        gps = self.log["GPS"].where(self.log["GPS"].numbers("Status") >= 3)
+        week, milliseconds = (gps.numbers(gps.first_of(*fields)) for fields in (("GWk", "Week"), ("GMS", "TimeMS")))
+        return epoch_of(self.times(gps), _GPS_EPOCH + _WEEK * week + milliseconds / 1e3)
 
     def position_height(self) -> dict[str, Series]:
         return self.stream("POS").signals(["height"], ["Alt"])

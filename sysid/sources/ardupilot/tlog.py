@@ -14,7 +14,7 @@ from sysid.formats.rows import MessageLog, Rows
 from sysid.sources import health
 from sysid.sources.ardupilot import conventions
 from sysid.sources.ardupilot.outputs import LIFT_MOTOR, rigging
-from sysid.sources.clocks import Timeline
+from sysid.sources.clocks import Timeline, epoch_of
 from sysid.sources.parameters import Parameters
 from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.recording import WINGED, Exclusion, Mounting, Recording, Series
@@ -72,6 +72,7 @@ def tlog_recording(name: str, log: MessageLog, layout: str | None) -> Recording:
         marks=conventions.marks(texts, modes),
         missing=_remedies(bool(outputs)),
         warnings=(*corrections, *source.timeline.restart_warnings(), *outages),
+        epoch=epoch_of(motion.t, motion.rows.numbers("received")),
     )
     recording = rigging(outputs, source.parameters, launch, layout).added_to(recording)
     escs = source.escs(recording.functions, int(parameters.get("ESC_TLM_MAV_OFS", 0)))
@@ -89,7 +90,7 @@ class _Source:
         )
         self._pace = next((rows for name in _CLOCKED if len(rows := self.rows(name)) > 4), Rows())
         self._boot, self._received = _boot_times(self._pace), self._pace.numbers("received")
-        self.timeline = Timeline.of(self._boot, self._pace.offsets, witness=self._received)
+        self.timeline = Timeline.of(self._boot, self._pace.offsets, other_clock=self._received)
         rows = self.rows("PARAM_VALUE")
         columns = self.times(rows).tolist(), rows.texts("param_id"), rows.numbers("param_value").tolist()
         self.parameters = Parameters.of(zip(*columns, strict=True))

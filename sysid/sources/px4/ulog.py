@@ -10,6 +10,7 @@ from sysid.common.signals import ACCELERATIONS, ANGLES, CONTROLS, RATES, VELOCIT
 from sysid.formats.mavlink import VEHICLES
 from sysid.formats.rows import Rows
 from sysid.formats.ulog import ULog
+from sysid.sources.clocks import epoch_of
 from sysid.sources.parameters import Parameters
 from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.px4 import actuators, faults
@@ -49,7 +50,7 @@ def px4_recording(name: str, log: ULog) -> Recording:
     signals |= topic(log, "vehicle_air_data").signals(["pressure"], ["baro_pressure_pa"]) | airspeed | _temperature(log)
     history = Parameters.of(log.parameters)
     parameters = history.at(launch)
-    status = topic(log, "vehicle_status")
+    status, gps = topic(log, "vehicle_status"), topic(log, "vehicle_gps_position")
     vehicle = _vehicle(parameters, status.rows)
     tailsitter = parameters.get("MAV_TYPE") in _TAILSITTERS or bool(
         (status.rows.numbers("is_vtol_tailsitter") == 1).any()
@@ -71,6 +72,7 @@ def px4_recording(name: str, log: ULog) -> Recording:
         marks=log.texts,
         missing=_REMEDIES,
         warnings=(*_dropouts(log), *changes, *outages),
+        epoch=epoch_of(gps.t, gps.rows.numbers("time_utc_usec") / 1e6),
     )
     recording = actuators.rigging(log, parameters, vehicle == "vtol", tailsitter, launch).added_to(recording)
     return with_powertrain(_without_disconnected(log, recording), _batteries(log), _escs(log), _tachometers(log))

@@ -80,8 +80,10 @@ def test_a_csv_may_be_cut_and_edited(rich, tmp_path, aircraft_with):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_files_of_version_one_stay_readable(frame, suffix):
-    flight = load_flight(DATA / f"flight-v1{suffix}", frame.aircraft)
+@pytest.mark.parametrize(("version", "epoch"), [(1, None), (2, 1736936940.25)])
+def test_files_of_every_version_stay_readable(frame, version, epoch, suffix):
+    flight = load_flight(DATA / f"flight-v{version}{suffix}", frame.aircraft)
+    assert flight.epoch == epoch and (version == 1 or flight["voltage"].tolist() == [16.5] * 4)
     assert flight["q"].tolist() == [0, 0.01, 0.02, 0.03]
     assert flight.commands["elevator"].t == pytest.approx([100, 100.04])
     assert flight.marks == (Mark(100.05, "start elevator doublet"),)
@@ -90,12 +92,12 @@ def test_files_of_version_one_stay_readable(frame, suffix):
 
 def test_newer_versions_and_foreign_files_are_refused(frame, tmp_path):
     (csv := tmp_path / "new.csv").write_text(
-        (DATA / "flight-v1.csv").read_text().replace('version"": 1', 'version"": 2')
+        (DATA / "flight-v1.csv").read_text().replace('version"": 1', 'version"": 3')
     )
     (new := tmp_path / "new.h5").write_bytes((DATA / "flight-v1.h5").read_bytes())
     with h5py.File(new, "a") as file, h5py.File(foreign := tmp_path / "other.h5", "w"):
-        file.attrs["version"] = 2
-    for path, words in ((csv, "version, 2"), (new, "version, 2"), (foreign, "not a flight")):
+        file.attrs["version"] = 3
+    for path, words in ((csv, "version, 3"), (new, "version, 3"), (foreign, "not a flight")):
         with pytest.raises(InputError, match=words):
             load_flight(path, frame.aircraft)
 
