@@ -4,9 +4,11 @@ import bz2
 import codecs
 import io
 import mmap
+import os
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -24,6 +26,8 @@ Bytes = NDArray[np.uint8]
 
 NESTING_LIMIT = 3
 _IN_MEMORY = 64 * 10**6
+# Mapping a file is quicker than copying it, but on Windows it keeps the file from being moved or deleted.
+_READ_WHOLE = _IN_MEMORY if os.name == "nt" else 10**6
 _MOST_FAILURES = 10_000
 _PIECE = 1 << 16
 _GZIP = b"\x1f\x8b\x08"
@@ -56,7 +60,11 @@ def open_content(path: Path) -> Content:
     """Map a file. Large compressed content is unpacked to a temporary file, so that memory does not grow with it."""
     try:
         with open_file(path) as file:
-            buffer = _mapped(file) if on_disk(path) == path else collected(path, iter(lambda: file.read(1 << 22), b""))
+            buffer = (
+                _mapped(file, _READ_WHOLE)
+                if on_disk(path) == path
+                else collected(path, iter(lambda: file.read(1 << 22), b""))
+            )
         file_size = min(sizes_of(path)[1], len(buffer)) or len(buffer)
     except OSError as error:
         raise unreadable(path, error) from error
@@ -90,11 +98,14 @@ def peek(path: Path, size: int) -> bytes:
     return head[:size]
 
 
-def _mapped(file: IO[bytes]) -> bytes | mmap.mmap:
-    """Small files are read, since on Windows a mapping keeps the file from being moved or deleted."""
+def _mapped(file: IO[bytes], read_up_to: int) -> bytes | mmap.mmap:
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
-    return file.read() if size <= _IN_MEMORY else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    if size > read_up_to:
+        # Some network and virtual file systems cannot map.
+        with suppress(OSError):
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return file.read()
 
 
 def _unpacker(head: bytes) -> Any:
@@ -115,7 +126,7 @@ def collected(path: Path, pieces: Iterable[bytes]) -> bytes | mmap.mmap:
             for piece in pieces:
                 file.write(piece)
             file.flush()
-            return _mapped(file)
+            return _mapped(file, _IN_MEMORY)
     except OSError as error:
         cause = f"it cannot be unpacked in {tempfile.gettempdir()} ({error.strerror}). Free space there, or set TMPDIR."
         raise InputError.about(path, cause) from error

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sysid.common.arrays import Array, Indices, Mask
-from sysid.common.compiling import compiled
+from sysid.common.compiling import compiled, inlined
 from sysid.formats.content import Bytes
 from sysid.formats.log import Log
 
@@ -168,6 +168,21 @@ def _label(keys: Indices, names: Indices, labels: Indices) -> int:
 
 @compiled
 def _copy(data: Bytes, offsets: Indices, start: int, size: int, out: Bytes) -> None:
+    # With a size that the compiler knows, each value takes one instruction.
+    if size == 1:
+        _copy_each(data, offsets, start, 1, out)
+    elif size == 2:
+        _copy_each(data, offsets, start, 2, out)
+    elif size == 4:
+        _copy_each(data, offsets, start, 4, out)
+    elif size == 8:
+        _copy_each(data, offsets, start, 8, out)
+    else:
+        _copy_each(data, offsets, start, size, out)
+
+
+@inlined
+def _copy_each(data: Bytes, offsets: Indices, start: int, size: int, out: Bytes) -> None:
     # Unsigned indices spare the test for negative ones.
     u = np.uint64
     for row in range(offsets.size):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,10 +29,7 @@ class Parameters:
 
     def at(self, time: float) -> dict[str, float]:
         """Every value in force at a time. The first logged holds before it, since logging them all takes a while."""
-        return {
-            name: changes[0][1] if len(changes) == 1 else _latest(changes, time)
-            for name, changes in self.history.items()
-        }
+        return self._first | {name: _latest(changes, time) for name, changes in self._changing.items()}
 
     def over(self, name: str, t: Array, default: float) -> Array:
         """One parameter's value at each time."""
@@ -41,10 +39,19 @@ class Parameters:
     def changed_after(self, time: float, pattern: str) -> dict[str, float]:
         """The parameters of such a name that change after a time, and when each first does."""
         found = {}
-        for name, changes in self.history.items():
-            if len(changes) > 1 and changes[-1][0] > time and re.fullmatch(pattern, name):
+        for name, changes in self._changing.items():
+            if changes[-1][0] > time and re.fullmatch(pattern, name):
                 found[name] = next(when for when, _ in changes[1:] if when > time)
         return found
+
+    @cached_property
+    def _first(self) -> dict[str, float]:
+        return {name: changes[0][1] for name, changes in self.history.items()}
+
+    @cached_property
+    def _changing(self) -> dict[str, list[tuple[float, float]]]:
+        """The few of some thousand parameters that have more than one value."""
+        return {name: changes for name, changes in self.history.items() if len(changes) > 1}
 
 
 def _latest(changes: list[tuple[float, float]], time: float) -> float:

@@ -58,7 +58,8 @@ class Stream:
         values = np.empty(len(self), np.float32)
         for at in range(0, len(self), BATCH):
             part = slice(at, at + BATCH)
-            values[part] = plausible(kind, self.rows.where(part).numbers(field) * scale)
+            numbers = self.rows.where(part).numbers(field)
+            values[part] = plausible(kind, numbers if scale == 1 else numbers * scale)
         return Series(self.t, values, f"{self.name}.{field}")
 
     def signals(self, names: Iterable[str], fields: Iterable[str], scale: float = 1.0) -> dict[str, Series]:

@@ -51,8 +51,9 @@ def steady_pieces(t: Array) -> Iterator[tuple[int, int, float]]:
     if blocks == 0:
         yield 0, len(t), _rounded(float(np.median(np.diff(t))))
         return
-    # Over four samples, since a link delivers them in bunches.
-    intervals = np.median(np.diff(t[: blocks * _BLOCK + 1 : 4]).reshape(blocks, -1), axis=1) / 4
+    # The median over four samples at a time, since a link delivers them in bunches.
+    steps = np.sort(np.diff(t[: blocks * _BLOCK + 1 : 4]).reshape(blocks, -1), axis=1)
+    intervals = (steps[:, _BLOCK // 8 - 1] + steps[:, _BLOCK // 8]) / 8
     start, current = 0, float(intervals[0])
     for block, interval in enumerate(intervals.tolist()):
         changed = not 0.75 < interval / current < 1.33

@@ -102,8 +102,8 @@ class _Scan:
         raise too_many_layouts(self._content)
 
     def _keep(self, offsets: Indices, kinds: Bytes) -> None:
-        counts, order = np.bincount(kinds), np.argsort(kinds, kind="stable")
-        ends = np.cumsum(counts)
+        counts, ends, ordered = np.zeros(256, np.int64), np.zeros(256, np.int64), np.empty_like(offsets)
+        _sort_by_kind(offsets, kinds, counts, ends, ordered)
         for kind in np.flatnonzero(counts).tolist():
             if kind not in self._definitions:
                 self._definitions[kind] = _definition(self._content, int(self._defined_at[kind]))
@@ -111,7 +111,7 @@ class _Scan:
             self.counts[definition.name] += int(counts[kind])
             if self._wanted is None or definition.name in self._wanted:
                 self.found[definition.name].append(
-                    (definition, compact(offsets[order[ends[kind] - counts[kind] : ends[kind]]], self._content.data))
+                    (definition, compact(ordered[ends[kind] - counts[kind] : ends[kind]], self._content.data))
                 )
 
 
@@ -144,6 +144,18 @@ def _readers(data: Bytes, definition: Definition) -> dict[str, Reader]:
             readers[definition.columns[index]] = partial(values_at, data, start, dtype, _SCALES.get(letter))
         start += dtype.itemsize
     return readers if start == definition.length else {}
+
+
+@compiled
+def _sort_by_kind(offsets: Indices, kinds: Bytes, counts: Indices, ends: Indices, ordered: Indices) -> None:
+    """A counting sort, which keeps each kind in the order of the file."""
+    for kind in kinds:
+        counts[kind] += 1
+    for kind in range(1, 256):
+        ends[kind] = ends[kind - 1] + counts[kind - 1]
+    for k in range(kinds.size):
+        ordered[np.uint64(ends[kinds[k]])] = offsets[k]
+        ends[kinds[k]] += 1
 
 
 @compiled
