@@ -1,5 +1,7 @@
 """The entry point. It loads a command only when that command runs, so `sysid --help` is instant."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -59,6 +61,8 @@ def main(debug: bool) -> None:
       sysid design-inputs
       sysid detect-icing logs/encounter.BIN.gz
     """
+    # Python would otherwise search Numba's many objects for garbage as it exits, which takes a tenth of a short run.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

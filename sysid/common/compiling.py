@@ -4,7 +4,7 @@ import enum
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,8 +24,8 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 def compiled(function: Function, inline: bool = False) -> Function:
     """Compile on first use, cache on disk, and release the GIL so that threads use every core."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, forceinline=inline)(function)
-    dispatcher._cache = _Cache(function)
+    dispatcher = _dispatcher(function, forceinline=inline, no_cpython_wrapper=False)
+    dispatcher.__class__ = _WithTwin
     return cast(Function, dispatcher)
 
 
@@ -33,12 +34,34 @@ def inlined(function: Function) -> Function:
     return compiled(function, inline=True)
 
 
+def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    usual: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
+    usual.update(options)
+    dispatcher: Any = numba.njit(**usual)(function)
+    dispatcher._cache = _Cache(function, options["no_cpython_wrapper"])
+    return dispatcher
+
+
+class _WithTwin(CPUDispatcher):
+    """Compiled callers get a twin that Python cannot call. Most functions have no other callers, and the code that
+    unpacks their arguments from Python takes a quarter of the time of compiling."""
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        self._twin = _dispatcher(self.py_func, forceinline=self.targetoptions["forceinline"], no_cpython_wrapper=True)
+        return self._twin._numba_type_
+
+
 class _Cache(FunctionCache):
     """Numba freezes constants and callees into the machine code, but renews it only when the function's own file
     changes. This cache is also keyed by everything that the function reads."""
 
+    def __init__(self, function: Callable[..., Any], is_twin: bool) -> None:
+        super().__init__(function)
+        self._is_twin = is_twin
+
     def _index_key(self, sig: Any, codegen: Any) -> tuple:
-        return *super()._index_key(sig, codegen), _digest(self._py_func)
+        return *super()._index_key(sig, codegen), _digest(self._py_func), self._is_twin
 
 
 @cache

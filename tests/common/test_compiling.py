@@ -32,6 +32,7 @@ from sysid.common.compiling import compiled
 @compiled
 def outer(body):
     return weight(body)
+assert outer(Body(mass=2.0, span=3.0)) == weight(Body(mass=2.0, span=3.0))
 print(outer(Body(mass=2.0, span=3.0)), sum(outer.stats.cache_hits.values()))
 """,
 }
@@ -56,3 +57,4 @@ def test_a_change_to_anything_that_is_read_renews_the_callers(tmp_path):
     assert after("constants.py", "first second", "second first") == [b"2210.0", b"0"]
     assert after("constants.py", "mass: float\n    span", "span: float\n    mass") == [b"2210.0", b"0"]
     assert after("forces.py", "* GRAVITY", "/ GRAVITY") == [b"2200.4", b"0"]
+    assert after("caller.py", "return weight(body)", "return 1 * weight(body)") == [b"2200.4", b"0"]
