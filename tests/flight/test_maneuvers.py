@@ -121,6 +121,12 @@ def test_a_check_on_the_ground_is_no_maneuver():
     assert find_maneuvers(replace(flown(elevator=pulses("doublet")), usable=T > 20)) == []
 
 
+@pytest.mark.parametrize(("flown_between", "found"), [((8, 60), 0), ((0, 14), 0), ((1, 20), 1)])
+def test_a_pilots_work_in_the_take_off_or_the_flare_is_no_maneuver(flown_between, found):
+    airborne = (flown_between[0] <= T) & (flown_between[1] > T)
+    assert len(named(replace(flown(elevator=pulses("doublet")), airborne=airborne, usable=airborne))) == found
+
+
 def test_a_rudder_mixed_from_the_aileron_is_no_maneuver():
     (found,) = find_maneuvers(flown(aileron=pulses("121"), rudder=0.7 * pulses("121")))
     assert found.surface == "aileron"

@@ -24,6 +24,8 @@ _CUT_OUT = 60.0
 _BEFORE_EDGE = 15
 # Seconds after an input in which the autopilot's answer to it is no input of its own.
 _RESPONSE = 1.5
+# Seconds after leaving the ground, and before touching it, in which nobody flies a test.
+_TAKE_OFF, _FLARE = 8.0, 5.0
 # Repeats of one test differ by less than these factors.
 _SAME_STEP, _SAME_AMPLITUDE, _SAME_AIRSPEED = 1.25, 1.3, 1.1
 
@@ -63,6 +65,7 @@ class ManeuverGroup:
 def find_maneuvers(flight: Flight) -> list[Maneuver]:
     """The test inputs in the usable parts of a flight, in the order flown."""
     seen = sorted((m for surface in SURFACES if surface in flight for m in _from_command(flight, surface)), key=_start)
+    seen = [m for m in seen if not _near_the_ground(flight, m)]
     marked = [m for span in _marked_spans(flight.marks) if (m := _from_marks(flight, seen, *span))]
     everything = sorted([*marked, *seen], key=_start)
     longest = max((m.end - m.start for m in everything), default=0.0)
@@ -100,6 +103,13 @@ def _repeats(a: Maneuver, b: Maneuver) -> bool:
         or differ(a.amplitude, b.amplitude, _SAME_AMPLITUDE)
         or differ(a.airspeed, b.airspeed, _SAME_AIRSPEED)
     )
+
+
+def _near_the_ground(flight: Flight, maneuver: Maneuver) -> bool:
+    """The pilot's work in a take-off or a flare can have any shape, and is no test."""
+    rows = slice(*np.searchsorted(flight.t, [maneuver.start - _TAKE_OFF, maneuver.end + _FLARE]))
+    on_the_ground = ~flight.airborne[rows] & np.isfinite(flight[maneuver.surface][rows])
+    return bool(on_the_ground.any())
 
 
 def _start(maneuver: Maneuver) -> float:
