@@ -1,6 +1,7 @@
 """What every command shares: options, refusals, and finding the aircraft."""
 
 import functools
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sysid.common.backups import keep_backup, write_with_backup
-from sysid.common.problems import InputError
+from sysid.common.problems import InputError, Notice
 
 from . import terminal
 
@@ -64,6 +65,16 @@ def aircraft_file_for(log: Path, given: Path | None, model: "Model | None") -> P
     return given or (None if model else find_aircraft_file(log))
 
 
+def aircraft_near(log: Path) -> "Aircraft | None":
+    """That of the nearest `aircraft.toml`, if there is one that is finished."""
+    from sysid.aircraft.aircraft import aircraft_for
+
+    try:
+        return aircraft_for(log, None)
+    except InputError:
+        return None
+
+
 def report_beside(output: Path) -> Path:
     return output.with_suffix(".report.html" if output.suffix.lower() == ".html" else ".html")
 
@@ -97,6 +108,18 @@ def open_model(path: Path) -> "Model":
     return model
 
 
+def model_lying_there(
+    file: Path, aircraft: "Aircraft | None", consequence: str = "it is not used."
+) -> "tuple[Model | None, list[Notice]]":
+    """A model that was not named may be left from another aircraft. It is passed over then, with a warning."""
+    from sysid.aircraft.properties import other_aircraft
+
+    model = open_model(file) if file.is_file() else None
+    if model and aircraft and (unlike := other_aircraft(aircraft, model.aircraft)):
+        return None, [Notice("different-aircraft", f"{file} is of another aircraft ({unlike}), so {consequence}")]
+    return model, []
+
+
 def _unexpected(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "the computer ran out of memory. Close other programs, or work on a part of the input."
@@ -113,6 +136,8 @@ def _announcing_compilation() -> Iterator[None]:
         def on_start(self, _: object) -> None:
             if not self.said:
                 terminal.note("Compiling for this computer: it takes under a minute and happens once.")
+                # Compiling makes millions of small objects, and searching them for garbage takes a tenth of its time.
+                gc.set_threshold(200_000)
             self.said = True
 
         def on_end(self, _: object) -> None:

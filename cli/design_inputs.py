@@ -10,7 +10,16 @@ from sysid.common.files import protect_inputs
 from sysid.common.problems import InputError, Notice
 
 from . import terminal
-from .common import PATH, aircraft_option, guarded, json_option, open_aircraft, open_model, report_option
+from .common import (
+    PATH,
+    aircraft_option,
+    guarded,
+    json_option,
+    model_lying_there,
+    open_aircraft,
+    open_model,
+    report_option,
+)
 
 if TYPE_CHECKING:
     from sysid.aircraft.aircraft import Aircraft
@@ -57,14 +66,16 @@ def command(
       sysid design-inputs iced.json --airspeed 20 --max-attitude 25 -o plan-iced
       sysid design-inputs aircraft.toml --airspeed 18
     """
+    from sysid.aircraft.model import Model
     from sysid.design.planning import design_inputs
     from sysid.export.design_files import design_files, write_design
 
     named = open_aircraft(aircraft_file)
     source, subject, notices = _named_subject(model_file, named) if model_file else _subject_here(aircraft_file, named)
-    if iced_file is None and source.name == "clean.json" and source.with_name("iced.json").is_file():
-        iced, passed_over = _iced_beside(source.with_name("iced.json"), subject, named)
-        notices += passed_over
+    if iced_file is None and source.name == "clean.json" and isinstance(subject, Model):
+        beside, consequence = source.with_name("iced.json"), "the plan is not checked with ice. Name one with --iced."
+        iced, passed_over = model_lying_there(beside, subject.aircraft, consequence)
+        iced, notices = iced and _on(beside, iced, named), notices + passed_over
     else:
         iced = _on(iced_file, open_model(iced_file), named) if iced_file else None
     chosen = {name: value for name, value in limits.items() if value is not None}
@@ -134,21 +145,6 @@ def _unlike(one: "Aircraft", other: "Aircraft") -> str:
     named = all("name" in aircraft.model_fields_set for aircraft in (one, other))
     renamed = named and one.name.casefold() != other.name.casefold()
     return other_aircraft(one, other) or (f"name '{one.name}' and '{other.name}'" if renamed else "")
-
-
-def _iced_beside(
-    file: Path, clean: "Model | Aircraft", aircraft: "Aircraft | None"
-) -> "tuple[Model | None, list[Notice]]":
-    from sysid.aircraft.model import Model
-    from sysid.aircraft.properties import other_aircraft
-
-    iced = open_model(file)
-    if unlike := other_aircraft(clean.aircraft if isinstance(clean, Model) else clean, iced.aircraft):
-        message = (
-            f"{file} is of another aircraft ({unlike}), so the plan is not checked with ice. Name one with --iced."
-        )
-        return None, [Notice("different-aircraft", message)]
-    return _on(file, iced, aircraft), []
 
 
 def _on(file: Path, model: "Model", aircraft: "Aircraft | None") -> "Model":

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import click
 
 from . import terminal
-from .common import PATH, open_aircraft, open_model
+from .common import PATH, aircraft_near, model_lying_there, open_aircraft, open_model
 
 if TYPE_CHECKING:
     from sysid.aircraft.aircraft import Aircraft
@@ -40,7 +40,12 @@ def open_icing_models(
     from sysid.aircraft.aircraft import find_aircraft_file, load_aircraft
 
     aircraft = open_aircraft(aircraft_file)
-    clean: Model | Aircraft | None = open_model(clean_file) if clean_file else _model_here(aircraft)
+    clean: Model | Aircraft | None
+    if clean_file:
+        clean = open_model(clean_file)
+    else:
+        clean, passed_over = model_lying_there(Path("clean.json"), aircraft or aircraft_near(log))
+        terminal.warn(passed_over)
     if clean and not clean_file:
         clean_file = Path("clean.json")
         if iced_file is None and Path("iced.json").exists():
@@ -52,14 +57,3 @@ def open_icing_models(
         terminal.read(aircraft_file)
     iced = open_model(iced_file) if iced_file else None
     return IcingModels(clean, iced, aircraft, (clean_file, iced_file, aircraft_file))
-
-
-def _model_here(aircraft: "Aircraft | None") -> "Model | None":
-    """`clean.json` was not named, so it may be left from another aircraft."""
-    from sysid.aircraft.properties import other_aircraft
-
-    model = open_model(file) if (file := Path("clean.json")).exists() else None
-    if model and aircraft and (unlike := other_aircraft(model.aircraft, aircraft)):
-        terminal.note(f"{file} is of another aircraft ({unlike}), so it is not used")
-        return None
-    return model

@@ -1,18 +1,23 @@
 """`sysid tune`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from sysid.common.files import protect_inputs
-from sysid.common.problems import Notice
 
 from . import terminal
-from .common import PATH, aircraft_option, guarded, json_option, open_aircraft, open_model, report_beside, report_option
-
-if TYPE_CHECKING:
-    from sysid.aircraft.model import Model
+from .common import (
+    PATH,
+    aircraft_option,
+    guarded,
+    json_option,
+    model_lying_there,
+    open_aircraft,
+    open_model,
+    report_beside,
+    report_option,
+)
 
 
 @click.command()
@@ -46,7 +51,12 @@ def command(
     from sysid.summaries.tuning import gains_listing, margins_listing, tuning_verdict
 
     model, aircraft = open_model(model_file), open_aircraft(aircraft_file)
-    iced_file = iced_file or _iced_beside(model_file, model)
+    if iced_file:
+        terminal.read(iced_file)
+    elif model_file.name == "clean.json":
+        iced, passed_over = model_lying_there(model_file.with_name("iced.json"), model.aircraft)
+        iced_file = model_file.with_name("iced.json") if iced else None
+        terminal.warn(passed_over)
     output = output or Path(f"{model_file.stem}.gains.param")
     # With its own ending, so that `-o clean.param` leaves the fit's clean.html alone.
     report = report_beside(output if output.stem.endswith(".gains") else output.with_suffix(".gains.param"))
@@ -54,7 +64,7 @@ def command(
         protect_inputs(path, [model_file, log, parameters, iced_file, aircraft_file])
     with terminal.progress("Tuning"):
         result = tune(model_file, aircraft, log=log, parameters=parameters, iced=iced_file)
-    terminal.read(iced_file, log, parameters)
+    terminal.read(log, parameters)
     terminal.remove_reports(report, title="Gains", quietly=not no_report)
     backups = result.save(output)
     if as_json:
@@ -67,17 +77,3 @@ def command(
     terminal.wrote(output)
     if not no_report:
         terminal.report(result, report, model_file.name)
-
-
-def _iced_beside(model_file: Path, model: "Model") -> Path | None:
-    """It was not named, so it may be left from another aircraft."""
-    from sysid.aircraft.model import load_model
-    from sysid.aircraft.properties import other_aircraft
-
-    file = model_file.with_name("iced.json")
-    if model_file.name != "clean.json" or not file.is_file():
-        return None
-    if unlike := other_aircraft(model.aircraft, load_model(file).aircraft):
-        terminal.warn([Notice("different-aircraft", f"{file} is of another aircraft ({unlike}), so it is not used.")])
-        return None
-    return file

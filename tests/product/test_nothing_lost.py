@@ -128,6 +128,13 @@ def test_an_iced_model_of_another_aircraft_is_not_used(run, planned):
     assert planned[0][1] is None
 
 
+def test_ice_is_not_judged_by_a_model_of_another_aircraft_than_the_logs_own(run, samples):
+    like_wing(span=3.0).save("clean.json")
+    result = run("detect-icing", samples / "clean" / "ardupilot.BIN", "--json", "--no-report")
+    assert "clean.json is of another aircraft" in result.stderr
+    assert "no-model" in {warning["code"] for warning in json.loads(result.stdout)["warnings"]}
+
+
 def test_python_refuses_an_iced_model_of_another_aircraft():
     with pytest.raises(sysid.InputError, match="another aircraft"):
         sysid.design_inputs(wing().clean, iced=like_wing(span=1.8))
