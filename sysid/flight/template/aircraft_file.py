@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sysid.aircraft.aircraft import Aircraft, Dune
+from sysid.aircraft.aircraft import FORMAT_VERSION, Aircraft, Dune
 from sysid.common.backups import write_with_backup
 from sysid.common.display import Displayed
 from sysid.common.documents import toml_value
@@ -27,7 +27,7 @@ _CLEARLY_TURNED_DEG = 8.0
 _AIRFRAME = """\
 # The aircraft, in SI units. A line that starts with # is not read: remove the # and put in your own value.
 # A number may carry another unit, in quotes: "3360 g", "84 in", "59 F".
-version = 1   # of this file's format
+version = {version}   # of this file's format
 name = {name}
 
 # These three are needed.
@@ -46,12 +46,13 @@ name = {name}
 # zz = 0.4
 # xz = 0.0
 
-# Without this table, thrust comes from a thrust column, or else from a curve fitted to the flight.
+# What you know of the propellers narrows the drag. Without this table, they are fitted along with the drag.
 # [propulsion]
-# model = "discharge"
-# disc_area = 0.1       # m2, swept by the propeller
-# coefficient = 1.0
-# k_motor = 40.0        # m/s, speed of the slipstream at full throttle
+# diameter = "14 in"
+# pitch = "8 in"
+# kv = 660                  # of the motor, in rpm per volt
+# count = 1
+# table = "apce_14x8.txt"   # J, CT and CP, as UIUC and APC publish them
 """
 _SENSORS = """\
 [air_data]
@@ -122,7 +123,7 @@ def draft_aircraft(log: LogLike | None = None) -> AircraftDraft:
     found: list[str] = []
     to_do = ["mass, span and area (needed)", "[inertia]"]
     parts = [
-        _AIRFRAME.format(name=toml_value(name or "aircraft")),
+        _AIRFRAME.format(version=FORMAT_VERSION, name=toml_value(name or "aircraft")),
         _imu(recording, mounting, found, to_do),
         _controls(recording, found, to_do),
         *([_dune(recording, found)] if recording and recording.dune else []),
@@ -164,11 +165,11 @@ def _imu(recording: Recording | None, mounting: MountingEstimate | None, found: 
         to_do.append("[imu] position")
     lines.append("# Roll, pitch and yaw of the sensor in the body. An autopilot's own IMU needs none.")
     if mounting:
-        doubt = f"standard error {mounting.std_error_deg:.2f} degrees"
-        lines.append(f"rotation_deg = {_vector(mounting.rotation_deg, 2)}   # against the autopilot; {doubt}")
+        error = f"standard error {mounting.std_error_deg:.2f} degrees"
+        lines.append(f"rotation_deg = {_vector(mounting.rotation_deg, 2)}   # against the autopilot; {error}")
         if abs(mounting.rotation_deg[1]) > 80:
             lines.append("# So near 90 degrees of pitch, roll and yaw trade against each other. Keep them as a set.")
-        found.append(f"the IMU's mounting, {_vector(mounting.rotation_deg, 2)} ({doubt})")
+        found.append(f"the IMU's mounting, {_vector(mounting.rotation_deg, 2)} ({error})")
     else:
         lines.append("# rotation_deg = [0.0, 0.0, 0.0]")
         if recording and recording.mounting.external:

@@ -86,7 +86,7 @@ def test_a_draft_is_refused_until_it_is_filled_in(run, samples, tmp_path):
 def test_every_example_in_a_draft_is_valid(tmp_path):
     (tmp_path / "a.toml").write_text(re.sub(r"(?m)^# (\w+ = |\[)", r"\1", draft_aircraft().text))
     aircraft = load_aircraft(tmp_path / "a.toml")
-    assert aircraft.inertia and aircraft.propulsion and aircraft.controls.throttle and aircraft.columns
+    assert aircraft.inertia and aircraft.propulsion.diameter and aircraft.controls.throttle and aircraft.columns
 
 
 @pytest.mark.parametrize("from_attitude", [False, True])
