@@ -9,6 +9,8 @@ SURFACES = ("elevator", "aileron", "rudder")
 CONTROLS = (*SURFACES, "throttle")
 # Surfaces that a table or an aircraft file may give as a left and a right one, in place of the mixed ones.
 PAIRED_SURFACES = tuple(f"{side}_{pair}" for pair in ("elevon", "vtail", "aileron") for side in ("left", "right"))
+# For each layout, the two controls that share its pair of surfaces.
+MIXED = {"elevon": ("aileron", "elevator"), "vtail": ("rudder", "elevator")}
 FLOW = ("airspeed", "alpha", "beta")
 WINDS = ("wind_n", "wind_e", "wind_d")
 # A flight is whole without these, so their faults and gaps cost it nothing else.

@@ -12,7 +12,7 @@ from sysid.aircraft.properties import stated_layout, travel_of
 from sysid.common.arrays import Array
 from sysid.common.constants import FRAME, GRAVITY
 from sysid.common.problems import InputError
-from sysid.common.signals import SURFACES
+from sysid.common.signals import MIXED, SURFACES
 from sysid.design.monte_carlo import draw_variants
 from sysid.design.plan import Limits, Plan, Run
 from sysid.design.servo_limits import lost_in_backlash, rate_headroom
@@ -31,7 +31,6 @@ SMALLEST_AMPLITUDE_DEG = 0.2
 
 TRAVEL = "surface travel"
 LIMIT_UNITS = {"load factor": "g", "airspeed": "m/s"}
-_MIXED = {"elevon": ("elevator", "aileron"), "vtail": ("elevator", "rudder")}
 
 
 @dataclass(frozen=True)
@@ -156,7 +155,7 @@ class Envelope:
         return signals
 
     def _histories(self, signals: Mapping[str, Array]) -> dict[str, Array]:
-        mixed = _MIXED.get(stated_layout(self.model.aircraft.controls) or "", ())
+        mixed = MIXED.get(stated_layout(self.model.aircraft.controls) or "", ())
         deflections = [np.abs(signals[surface]) for surface in SURFACES]
         deflections.append(sum((np.abs(signals[surface]) for surface in mixed), np.zeros(len(signals["t"]))))
         angles = {"bank": "phi", "pitch": "theta", "angle of attack": "alpha", "sideslip": "beta"}

@@ -7,6 +7,7 @@ import numpy as np
 from sysid.aircraft.model import Model
 from sysid.aircraft.properties import speed_at_lift, travel_of
 from sysid.common.constants import GRAVITY, SEA_LEVEL_DENSITY
+from sysid.common.signals import MIXED
 from sysid.physics.actuators import transfer_function
 from sysid.physics.linear import linearise
 from sysid.physics.plant import motion
@@ -21,7 +22,6 @@ _WIRING: dict[str, dict[str, float]] = {
     "elevon": {"SERVO1_FUNCTION": 78, "SERVO2_FUNCTION": 77, "SERVO1_REVERSED": 1, "SERVO2_REVERSED": 1},
     "vtail": {"SERVO2_FUNCTION": 80, "SERVO4_FUNCTION": 79, "SERVO2_REVERSED": 1},
 }
-_MIXED = {"elevon": ("aileron", "elevator"), "vtail": ("elevator",)}
 # In rad/s: where a rate loop works, and where the servos are matched.
 _BAND = np.geomspace(2.0, 30.0, 40)
 # A loop whose gain stays this far under 1 is stable whatever the servos' lag.
@@ -92,7 +92,7 @@ def _gains(model: Model, level: Trim, layout: str) -> dict[str, float]:
     resolvents = np.linalg.inv(1j * _BAND[:, None, None] * np.eye(len(linear.A)) - linear.A)
     for axis, rate, surface in (("RLL", "p", "aileron"), ("PTCH", "q", "elevator")):
         share = travel_of(model.aircraft.controls) / math.radians(45)
-        share *= _MIXING_GAIN if surface in _MIXED.get(layout, ()) else 1
+        share *= _MIXING_GAIN if surface in MIXED.get(layout, ()) else 1
         response = resolvents[:, linear.states.index(rate)] @ linear.B[:, linear.inputs.index(surface)]
         inverse = 1 / (share * float(np.abs(response).max()))
         terms = {"FF": inverse, "P": _LOOP_GAIN * inverse, "I": 2 * _LOOP_GAIN * inverse, "D": 0.0}

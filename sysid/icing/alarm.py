@@ -14,8 +14,8 @@ from sysid.icing.settings import DETECTOR
 
 
 class AlarmSettings(NamedTuple):
-    doubt: float = 0.05  # the most weight that may be left against a cause as its flag rises
-    no_pitot_doubt: float = 0.01  # the same for ice without a pitot, when gusts give the errors heavier tails
+    weight_against: float = 0.05  # the most weight that may be left against a cause as its flag rises
+    no_pitot_against: float = 0.01  # the same for ice without a pitot, when gusts give the errors heavier tails
     no_pitot_drag: float = 0.2  # of the drag; the σ then, as the delays show it: a clean filter reads drag as airspeed
     ice_weight: float = 0.2  # the least weight that ice beyond the threshold has to have as well
     confirmation: float = 1.0  # s for which the condition has to hold, to raise or lower a flag
@@ -30,7 +30,9 @@ class AlarmSettings(NamedTuple):
 
 
 ALARM = AlarmSettings()
-_SIGMAS = {share: -NormalDist().inv_cdf(share) for share in (ALARM.doubt, ALARM.no_pitot_doubt, ALARM.ice_weight)}
+_SIGMAS = {
+    share: -NormalDist().inv_cdf(share) for share in (ALARM.weight_against, ALARM.no_pitot_against, ALARM.ice_weight)
+}
 # The events with which each flag rises and falls.
 FLAGS = {
     "pitot_fault": ("pitot-fault", "pitot-recovery"),
@@ -97,17 +99,21 @@ class Alarm:
         bad, good, foreign = self._misfit.update(result, self.flags["misfit"])
         yield from self._switch("misfit", bad, good, MISFIT.time)
         withdrawn = foreign and self.flags["misfit"]
-        iced = self._has_grown(result) and result.clean_weight < _doubt(result) and result.ice_weight > ALARM.ice_weight
+        iced = (
+            self._has_grown(result)
+            and result.clean_weight < _weight_against(result)
+            and result.ice_weight > ALARM.ice_weight
+        )
         yield from self._switch("iced", iced and not foreign, result.clean_weight > 0.5 or withdrawn)
         for flag, weight in (("propeller_ice", result.propeller_weight), ("asymmetric", result.asymmetric_weight)):
-            yield from self._switch(flag, weight > 1 - ALARM.doubt and not foreign, weight < 0.5 or withdrawn)
+            yield from self._switch(flag, weight > 1 - ALARM.weight_against and not foreign, weight < 0.5 or withdrawn)
 
     def detection_limit(self, result: StepResult) -> float:
         """The least added drag, as a share of the cruise drag, that would raise the alarm now."""
         threshold, std = self._threshold, result.severity_std
         if result.with_pitot != 1:
             std = max(std, ALARM.no_pitot_drag / result.ice_share)
-        least = max(threshold - _SIGMAS[ALARM.ice_weight] * std, threshold / 2 + _SIGMAS[_doubt(result)] * std)
+        least = max(threshold - _SIGMAS[ALARM.ice_weight] * std, threshold / 2 + _SIGMAS[_weight_against(result)] * std)
         return least * result.ice_share
 
     def _switch(self, flag: str, rise: bool, fall: bool, delay: float = ALARM.confirmation) -> Iterator[str]:
@@ -138,5 +144,5 @@ class Alarm:
         return self._growing > ALARM.growth_time and self._waiting < 0
 
 
-def _doubt(result: StepResult) -> float:
-    return ALARM.doubt if result.with_pitot == 1 else ALARM.no_pitot_doubt
+def _weight_against(result: StepResult) -> float:
+    return ALARM.weight_against if result.with_pitot == 1 else ALARM.no_pitot_against

@@ -58,9 +58,9 @@ def join(mixture: Mixture, source: int, target: int, share: float) -> None:
     if moved > 0:
         new = moved / weights[target]
         for i in range(x.size):
-            spread = new * (1 - new) * (new_x[i] - x[i])
+            apart = new * (1 - new) * (new_x[i] - x[i])
             for j in range(x.size):
-                P[i, j] += new * (new_P[i, j] - P[i, j]) + spread * (new_x[j] - x[j])
+                P[i, j] += new * (new_P[i, j] - P[i, j]) + apart * (new_x[j] - x[j])
         for i in range(x.size):
             x[i] += new * (new_x[i] - x[i])
 

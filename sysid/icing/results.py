@@ -20,7 +20,7 @@ class StepResult(NamedTuple):
     pitot_weight: float
     propeller_weight: float
     asymmetric_weight: float
-    doubt: float  # of severity: the σ of the errors that could have come since the flight was last seen clean
+    least_std: float  # of severity: the σ of the errors that could have come since the flight was last seen clean
     step: float  # of severity: how far the drag has just risen, whichever state has taken it up
     worst_error: float  # the slow error furthest from its prior, in standard deviations
     yaw_error: float  # the same among the yawing derivatives

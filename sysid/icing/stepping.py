@@ -65,7 +65,7 @@ def _weigh_states(bank: Mixture, x: Array) -> None:
 
 
 @compiled
-def doubt_wind(system: System, step: Step, aircraft: AircraftBank, guess: bool, work: Struct) -> None:
+def widen_wind(system: System, step: Step, aircraft: AircraftBank, guess: bool, work: Struct) -> None:
     """Widen the wind of every filter, or `guess` it anew."""
     bank, prior = aircraft.bank, system.prior
     pitot = math.nan if aircraft.pitot.fault else step.measured[Measurement.pitot]

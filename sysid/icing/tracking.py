@@ -81,11 +81,11 @@ def _write_ice(system: System, bank: Mixture, threshold: float, work: Struct, la
     # A filter may be sure of an error that it has only just mistaken for another, so none is surer than their priors.
     for i in _DRIFTING:
         variance += (work.H[Measurement.ax, i] * prior.std[i]) ** 2
-    last.doubt = math.sqrt(variance) / (work.gain * last.ice_drag)
+    last.least_std = math.sqrt(variance) / (work.gain * last.ice_drag)
     last.severity, std = moments(bank, FilterState.severity)
-    last.severity_std, last.pitot_weight = max(std, last.doubt), bank.weights[-1]
-    last.clean_weight = 1 - weight_above(bank, FilterState.severity, threshold / 2, last.doubt)
-    last.ice_weight = weight_above(bank, FilterState.severity, threshold, last.doubt)
+    last.severity_std, last.pitot_weight = max(std, last.least_std), bank.weights[-1]
+    last.clean_weight = 1 - weight_above(bank, FilterState.severity, threshold / 2, last.least_std)
+    last.ice_weight = weight_above(bank, FilterState.severity, threshold, last.least_std)
 
 
 @compiled
@@ -107,13 +107,13 @@ def _write_fit(prior: Struct, x: Array, force: Struct, age: float, duration: flo
 
 
 @compiled
-def _write_levels(bank: Mixture, doubt: float, weights: Array) -> None:
+def _write_levels(bank: Mixture, least_std: float, weights: Array) -> None:
     """Each level stands for the severities that are nearest to it."""
     above = 1.0
     for n in range(weights.size):
         weights[n] = above
         if n < weights.size - 1:
-            above = weight_above(bank, FilterState.severity, (n + 0.5) / (weights.size - 1), doubt)
+            above = weight_above(bank, FilterState.severity, (n + 0.5) / (weights.size - 1), least_std)
             weights[n] -= above
 
 
@@ -152,14 +152,14 @@ def track(
         lost = flying and step.t - max(times.taken, times.wind) > UPSET.lost
         if lost:
             times.wind = step.t
-            stepping.doubt_wind(system, step, aircraft, lost, work)
+            stepping.widen_wind(system, step, aircraft, lost, work)
         if flying and is_upset(system, step, x):
             times.upset = step.t
         last.upset = step.t - times.upset < UPSET.recovery
         last.held = last.upset or not flying
         if not last.held:
             if times.upset > times.taken:
-                stepping.doubt_wind(system, step, aircraft, lost, work)
+                stepping.widen_wind(system, step, aircraft, lost, work)
             elapsed, times.taken, age = step.t - times.taken, step.t, averages.age - learning.time
             follow_battery(battery, step, elapsed, work)
             stepping.step_aircraft(system, step, aircraft, kind, age, elapsed, duration, work)
@@ -190,4 +190,4 @@ def track(
                 unseen = DETECTOR.unseen_walk**2 * (step.t - times.taken)
                 results[k].severity_std = math.sqrt(last.severity_std**2 + unseen)
                 results[k].nis = results[k].clean_ax = math.nan
-            _write_levels(bank, last.doubt, weights[k])
+            _write_levels(bank, last.least_std, weights[k])

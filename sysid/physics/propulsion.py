@@ -63,10 +63,8 @@ class Running(NamedTuple):
 
 def drive_of(aircraft: Aircraft, fitted: ThrustCurve | None = None) -> Drive:
     """With neither a fitted drive nor a stated one, the throttle does nothing and thrust is an input."""
-    momentum, known = (
-        _USUAL_MOMENTUM * aircraft.mass * aircraft.span * math.sqrt(GRAVITY * aircraft.span),
-        aircraft.propulsion,
-    )
+    momentum = _USUAL_MOMENTUM * aircraft.mass * aircraft.span * math.sqrt(GRAVITY * aircraft.span)
+    known = aircraft.propulsion
     if not fitted and known and known.model == "propeller":
         airspeed = speed_at_lift(aircraft, 0.35, SEA_LEVEL_DENSITY)
         cruise = Cruise(aircraft.mass * GRAVITY, aircraft.area, airspeed, SEA_LEVEL_DENSITY)

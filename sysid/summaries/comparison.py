@@ -5,7 +5,7 @@ from sysid.identify.assessment.comparison import Comparison
 
 
 def comparison_listing(result: Comparison) -> Listing:
-    verdicts = {True: "changed", False: "within the error", None: "doubt unknown"}
+    verdicts = {True: "changed", False: "within the error", None: "no standard error"}
     rows = [
         [
             name,

@@ -14,5 +14,5 @@ def pitot_verdict(result: PitotIcing) -> str:
         verdict = "No ice was found at the tip."
     else:
         verdict = "These readings cannot tell whether the tip was iced."
-    speed, doubt = np.nanmedian(result.airspeed), np.nanmedian(result.airspeed_std)
-    return f"{verdict} Median airspeed: {speed:.1f} m/s, with a standard error of {doubt:.2g} m/s."
+    speed, std_error = np.nanmedian(result.airspeed), np.nanmedian(result.airspeed_std)
+    return f"{verdict} Median airspeed: {speed:.1f} m/s, with a standard error of {std_error:.2g} m/s."

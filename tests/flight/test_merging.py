@@ -9,7 +9,7 @@ from log_builders import DUNE_PLANE, PLANE, UNIX, assert_is_the_flight, codes, d
 from sysid.common.problems import InputError
 from sysid.flight.loading import load_flight
 from sysid.flight.storage.storing import save_flight
-from sysid.flight.sync.alignment import Doubt, align
+from sysid.flight.sync.alignment import NoMatch, align
 from sysid.sources.recording import Series
 
 
@@ -72,14 +72,14 @@ def test_offset_and_drift_are_found_in_a_partial_noisy_overlap(seed):
 )
 def test_a_doubtful_match_is_refused(first, second, why):
     t = np.arange(0, 200, 0.05)
-    with pytest.raises(Doubt, match=why):
+    with pytest.raises(NoMatch, match=why):
         align(logged(t, first(t)), logged(t, second(t)))
 
 
 def test_signals_that_disagree_on_the_offset_are_refused():
     t = np.arange(0, 200, 0.05)
     first = {"q": Series(t, noise(1, t), ""), "r": Series(t, noise(2, t), "")}
-    with pytest.raises(Doubt, match="but"):
+    with pytest.raises(NoMatch, match="but"):
         align(first, first | {"r": Series(t + 30, noise(2, t), "")})
 
 

@@ -111,7 +111,7 @@ class Sampler:
         rests = {warning for warning in recording.warnings if warning.code == "configuration-assumed"}
         self._rests = rests if self._rests is None or not rests else self._rests
         self.warnings = {warning.code: warning for warning in self._rests} | self.warnings
-        faults = {e.reason: covered([e], t) for e in recording.exclusions if covered([e], t).any()}
+        faults = [exclusion.reason for exclusion in recording.exclusions if covered([exclusion], t).any()]
         everywhere = {FLAPS: rests - self._rests, f"messages at only {self.rate:.0f} Hz": self.rate < SLOWEST}
         reasons = [*faults, *(reason for reason, holds in everywhere.items() if holds)]
         self.obstacle = reasons[0] if reasons else ""

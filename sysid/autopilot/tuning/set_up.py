@@ -10,6 +10,7 @@ from sysid.aircraft.aircraft import Controls
 from sysid.aircraft.properties import calibrations, layout_of, stated_layout, travel_of
 from sysid.autopilot.tuning.control_law import FULL_OUTPUT, PITCH, ROLL, Axis, Filters, Gains, gain_names
 from sysid.common.problems import InputError, Notice
+from sysid.common.signals import MIXED
 from sysid.common.wording import listed
 from sysid.sources.ardupilot.outputs import SURFACE_FUNCTIONS
 
@@ -47,7 +48,6 @@ _SPEEDS = {
     "AIRSPEED_CRUISE": ("TRIM_ARSPD_CM", 0.01),
     "AIRSPEED_MAX": ("ARSPD_FBW_MAX", 1.0),
 }
-_MIXED = {"elevon": ("aileron", "elevator"), "vtail": ("rudder", "elevator")}
 _SPOILERS = {16: "left_elevon", 17: "right_elevon"}
 
 
@@ -98,7 +98,7 @@ def set_up_of(given: Mapping[str, float], controls: Controls, source: str | None
     gearing = {
         surface: _travel(surface, controls, given) / FULL_OUTPUT for surface in ("aileron", "elevator", "rudder")
     }
-    if mixed := _MIXED.get(layout or stated or ""):
+    if mixed := MIXED.get(layout or stated or ""):
         offset = values["MIXING_OFFSET"] / 100
         gearing[mixed[0]] *= values["MIXING_GAIN"] * (1 + max(offset, 0))
         gearing[mixed[1]] *= values["MIXING_GAIN"] * (1 - min(offset, 0))

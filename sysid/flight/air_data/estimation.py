@@ -21,7 +21,7 @@ from sysid.sources.health import when
 AIR_DATA = (*FLOW, *WINDS)
 
 # Standard errors that stand where the flight has no turns to tell better.
-_PITOT_DOUBT, _BOOM_DOUBT, _HEADING_DOUBT = 0.04, 0.01, 0.05
+_PITOT_STD, _BOOM_STD, _HEADING_STD = 0.04, 0.01, 0.05
 # How far a pitot's scale moves between flights when nothing has happened to it.
 _SCALE_CHANGE = 0.005
 # Seconds over which the steady wind, the crosswind gusts and the pitot's noise are averaged.
@@ -63,14 +63,14 @@ def with_air_data(flight: Flight, aircraft: Aircraft) -> Flight:
 def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | None = None) -> AirData:
     """`known_scale` is the pitot's scale from another flight. It is weighed in unless this one contradicts it."""
     vanes = has_vanes(flight, aircraft)
-    doubt = _BOOM_DOUBT if vanes else _PITOT_DOUBT
+    prior_std = _BOOM_STD if vanes else _PITOT_STD
     if not all(name in flight for name in NAVIGATION):
-        return AirData(flight, 1.0, doubt, 1.0)
+        return AirData(flight, 1.0, prior_std, 1.0)
 
     attitude = flight.stack(*ANGLES)
     ground = np.where(flight.airborne[:, None], flight.stack(*VELOCITIES), np.nan)
     if not np.isfinite(ground + attitude).all(axis=1).any():
-        return AirData(with_signals(flight, np.full((len(flight.t), len(AIR_DATA)), np.nan)), 1.0, doubt, 1.0)
+        return AirData(with_signals(flight, np.full((len(flight.t), len(AIR_DATA)), np.nan)), 1.0, prior_std, 1.0)
     wind, calibration = _without_pitot(flight, attitude, ground)
     pitot = _sound_pitot(flight, np.linalg.norm(ground - wind, axis=1), calibration)
     given_angles = "alpha" in flight and "airspeed" in flight and (vanes or calibration.assumed_share > 0.5)
@@ -82,7 +82,7 @@ def estimate_air_data(flight: Flight, aircraft: Aircraft, known_scale: float | N
     speed = smoothed(flight["airspeed"] if pitot is None else pitot, _PITOT_NOISE / flight.dt)
     angles = flight.stack("alpha", "beta") if given_angles else _zero_sideslip(attitude, ground, speed)
     sensed = _turned(to_earth, attitude, body_velocity(speed, angles))
-    calibration = _calibrate(flight, ground, sensed, doubt)
+    calibration = _calibrate(flight, ground, sensed, prior_std)
     scale = abs(calibration.gain)
     if known_scale and abs(known_scale / scale - 1) < 3 * np.sqrt(2) * calibration.error:
         change = (known_scale / scale) ** (calibration.error**2 / (calibration.error**2 + _SCALE_CHANGE**2))
@@ -143,7 +143,7 @@ def _without_pitot(flight: Flight, attitude: Array, ground: Array) -> tuple[Arra
     for _ in range(2):
         typical = np.full(len(ground), np.nanmedian(np.linalg.norm(ground - wind, axis=1)))
         sensed = _turned(to_earth, attitude, body_velocity(typical, _zero_sideslip(attitude, ground, typical)))
-        calibration = _calibrate(flight, ground, sensed, doubt=0.2)
+        calibration = _calibrate(flight, ground, sensed, prior_std=0.2)
         wind = _steady_wind(flight, _local_wind(ground, sensed, calibration.gain), sensed, along_weight=0.1)
     return wind, calibration
 
@@ -175,7 +175,7 @@ def _blockage(flight: Flight, sound: Array) -> list[Notice]:
     return [Notice("pitot-blocked", f"{message} Check the probe and its tubes for water, ice and leaks.")]
 
 
-def _calibrate(flight: Flight, ground: Array, sensed: Array, doubt: float) -> _Calibration:
+def _calibrate(flight: Flight, ground: Array, sensed: Array, prior_std: float) -> _Calibration:
     """Fit ground = wind + gain × sensed, second by second, with the gusts whitened by an autoregression.
 
     Gusts are in `sensed` too: they change the pitot's reading and swing the nose. Plain least squares would put the
@@ -186,13 +186,13 @@ def _calibrate(flight: Flight, ground: Array, sensed: Array, doubt: float) -> _C
     known = np.isfinite(z + x)
     triples = np.flatnonzero(known[2:] & known[1:-1] & known[:-2]) + 2
     if len(triples) < 15:
-        return _Calibration(1.0, doubt, 1.0)
+        return _Calibration(1.0, prior_std, 1.0)
     speed = np.abs(x[known]).mean()
     # Gusts swing the track and the nose opposite ways, so the mean of the two is freest of them.
     course = np.angle(x + z - np.mean((z - x)[known]))
     turning = speed * _complex(smoothed(np.column_stack([np.cos(course), np.sin(course)]), _TURN))
     lags = [np.column_stack([v[triples - lag] for lag in range(3)]) for v in (z, x, turning)]
-    gain, share, error = 1 + 0j, 1.0, doubt
+    gain, share, error = 1 + 0j, 1.0, prior_std
     for _ in range(4):
         gusts = lags[0] - gain * lags[1]
         gusts = np.concatenate([part - part.mean() for part in (gusts.real, gusts.imag)])
@@ -204,9 +204,9 @@ def _calibrate(flight: Flight, ground: Array, sensed: Array, doubt: float) -> _C
         instrument *= np.minimum(1, 3 * np.median(miss) / np.maximum(miss, 1e-12) + 1e-9)
         information = max(np.vdot(instrument, white_x).real, 0) / noise
         pull = np.vdot(instrument, white_z - white_x) / noise
-        gain = 1 + pull.real / (information + doubt**-2) + 1j * pull.imag / (information + _HEADING_DOUBT**-2)
-        error = (information + doubt**-2) ** -0.5
-        share = (error / doubt) ** 2
+        gain = 1 + pull.real / (information + prior_std**-2) + 1j * pull.imag / (information + _HEADING_STD**-2)
+        error = (information + prior_std**-2) ** -0.5
+        share = (error / prior_std) ** 2
     return _Calibration(complex(gain), float(error), float(share))
 
 

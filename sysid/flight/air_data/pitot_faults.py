@@ -140,9 +140,9 @@ def _reconciled(at_rest: float, headwind: float, found: float, error: float) -> 
         return (found - other) ** 2 - (found - one) ** 2 > (std_errors * error) ** 2
 
     # The wind on the ground is some part of that aloft, and firmware may hide the sign of the pressure.
-    share, spread = headwind / 4, headwind / 4 + _NOISE
+    share, std = headwind / 4, headwind / 4 + _NOISE
     level, rival = sorted((at_rest - share, -abs(at_rest) - share), key=lambda level: abs(level - found))
-    offset = level + (found - level) * spread**2 / (spread**2 + error**2)
+    offset = level + (found - level) * std**2 / (std**2 + error**2)
     if 0 < at_rest < headwind + _NOISE**2 and not preferred(offset, 0.0):
         return 0.0
     # The wrong sign would double the error.

@@ -38,12 +38,8 @@ def steady_flight_of(model: Model, log: PreparedLog) -> SteadyFlight:
     values = model.values | model.servo.values
     if not values.get("CL_alpha"):
         return SteadyFlight()
-    outputs, ratio, offset, faults = (
-        WholeFlights(model.aircraft, [log], model.servo).observed(values, model.thrust),
-        None,
-        None,
-        [],
-    )
+    outputs = WholeFlights(model.aircraft, [log], model.servo).observed(values, model.thrust)
+    ratio, offset, faults = None, None, []
     if len(outputs) < SETTINGS.fewest_rows:
         return SteadyFlight()
     if "CD_0" in values and (model.thrust or model.aircraft.propulsion or log.has_thrust):

@@ -85,7 +85,7 @@ def _fault(flights: WholeFlights, problem: DragProblem, gauge: str, volts: bool)
     rows = np.isfinite(logged) if gauge == "current" else logged > 0
     if not rows.any():
         return None
-    expected, doubt = problem.expected("power" if gauge == "current" else "rpm")
+    expected, std_error = problem.expected("power" if gauge == "current" else "rpm")
     logged, expected = logged[rows], expected[rows]
     ratio = float(logged.mean() / (expected.mean() + 1e-9))
     noise = SETTINGS.power_noise if gauge == "current" else SETTINGS.rpm_noise
@@ -94,6 +94,6 @@ def _fault(flights: WholeFlights, problem: DragProblem, gauge: str, volts: bool)
         return "it does not follow the throttle"
     scale = SETTINGS.log_current_scale if volts else SETTINGS.log_amperes_per_watt
     mean, std = scale if gauge == "current" else (0.0, noise)
-    if abs(math.log(ratio) - mean) > SETTINGS.gauge_sigmas * math.hypot(doubt, std):
+    if abs(math.log(ratio) - mean) > SETTINGS.gauge_sigmas * math.hypot(std_error, std):
         return f"it reads {ratio / math.exp(mean):.2g} times what the thrust takes"
     return None

@@ -165,10 +165,8 @@ class DragProblem:
         *others, thrust = (np.mean(self._running(numbers)["thrust"] * self._per_newton) for numbers in nudged)
         slopes = (np.array(others) - thrust) / 1e-4
         with_thrust = root @ P @ slopes / np.sqrt(slopes @ P @ slopes + 1e-30)
-        own, size = (
-            root @ P @ root.T - np.outer(with_thrust, with_thrust),
-            np.mean(self._X[:, : len(drag)] @ with_thrust),
-        )
+        own = root @ P @ root.T - np.outer(with_thrust, with_thrust)
+        size = np.mean(self._X[:, : len(drag)] @ with_thrust)
         stated = self._fit.known and self._fit.known.has_curves
         unmodelled = thrust * (SETTINGS.installation if stated else SETTINGS.other_drives)
         return drag, own, with_thrust * min(math.hypot(1, unmodelled / (abs(size) + 1e-9)), 10)
@@ -202,10 +200,8 @@ class DragProblem:
 
     def _running(self, numbers: Mapping[str, float]) -> dict[str, Array]:
         """With `own_rpm`, the motor's without a tachometer, and `rising`, the throttle's lead over the drive."""
-        inputs, drive = (
-            self._flights.inputs_with(_lag(numbers)),
-            drive_of(self._flights.aircraft, self._thrust(numbers)),
-        )
+        inputs = self._flights.inputs_with(_lag(numbers))
+        drive = drive_of(self._flights.aircraft, self._thrust(numbers))
         if "battery_fall" in numbers:
             # Without volts in the log, the battery still runs down.
             inputs = inputs.copy()

@@ -56,11 +56,9 @@ class WholeFlights:
         """With the throttle through this lag, by the parabola in its logarithm through the three that are kept."""
         if lag is None:
             return self.inputs
-        inputs, x = (
-            self.inputs.copy(),
-            np.log(np.clip(lag / self.pace, 0.01, 2.0) / SETTINGS.lags[1])
-            / np.log(SETTINGS.lags[2] / SETTINGS.lags[1]),
-        )
+        _, middle, longest = SETTINGS.lags
+        x = np.log(np.clip(lag / self.pace, 0.01, 2.0) / middle) / np.log(longest / middle)
+        inputs = self.inputs.copy()
         inputs[:, Input.throttle] = self._throttles @ [x * (x - 1) / 2, 1 - x * x, x * (x + 1) / 2]
         return inputs
 

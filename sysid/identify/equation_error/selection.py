@@ -10,6 +10,7 @@ from sysid.aircraft.handbook import standard_terms
 from sysid.aircraft.servo import PLACES, SERVO_PARAMETERS, Servo
 from sysid.aircraft.terms import FACTORS, KEY_WITH_RUDDER, coefficient_of, unknown_derivative
 from sysid.common.problems import InputError
+from sysid.common.signals import MIXED
 from sysid.identify.equation_error.regression import Equation, Regression
 from sysid.identify.equation_error.settings import SETTINGS
 from sysid.identify.parameters import Parameters
@@ -53,9 +54,7 @@ def optional_parameters(aircraft: Aircraft, start: Sequence[str], closed: Collec
         if n not in closed and coefficient_of(n) not in closed and (coefficient_of(n) != "CD" or n == "CD_beta2")
     ]
     # Elevons and a V-tail move two controls with the same servos.
-    joined = {"elevon": ("elevator", "aileron"), "vtail": ("elevator", "rudder")}.get(
-        aircraft.controls.layout or "", ()
-    )
+    joined = MIXED.get(aircraft.controls.layout or "", ())
     return terms + [name for name in SERVO_PARAMETERS if servos and PLACES[name][0] not in joined]
 
 

@@ -1,4 +1,4 @@
-"""Conduction along a heated probe by finite volumes: eqs. 1 and 2 of the paper named in docs/pitot-icing.md.
+"""Conduction along a heated probe by finite volumes: eqs. 1 and 2 of Diniz and Pacheco (ENC-2020-0124).
 
 `h_mid` cools the whole side and `h_tip` the front face. The base is insulated.
 """

@@ -231,7 +231,7 @@ def _flag(probe: Probe, ratio: Array, std: Array) -> Array:
 
 
 def _separation_notices(probe: Probe, mesh: Mesh, found: Track, t: Array) -> list[Notice]:
-    """Whether the live sensors' steady readings fix the ratio. The filter's own doubt would hide behind its prior."""
+    """Whether the live sensors' steady readings fix the ratio. The filter's own error would be its prior's."""
     flow = float(np.nanmedian(found.mean[:, 1]))
     h_tip, h_mid = probe.tip.clean_h * flow**TIP_POWER, probe.reference_h * flow
     rises = [steady_rise(mesh, h_tip * a, h_mid * b) for a, b in ((1, 1), (1.01, 1), (1, 1.01))]
@@ -239,14 +239,15 @@ def _separation_notices(probe: Probe, mesh: Mesh, found: Track, t: Array) -> lis
     samples = np.isfinite(found.whitened).mean(axis=0) * _AVERAGING / np.median(np.diff(t))
     weights = samples / (1 + samples * _OFFSET**2) / probe.noise**2
     information = slopes.T @ (slopes * weights[:, None])
-    doubt = np.sqrt(np.linalg.inv(information + 1e-2 * np.eye(2))[0, 0])
+    std_error = np.sqrt(np.linalg.inv(information + 1e-2 * np.eye(2))[0, 0])
     needed = (1 - probe.tip.alarm_ratio) / _SIGMAS
-    if doubt < needed:
+    if std_error < needed:
         return []
     message = (
         f"These sensors cannot separate h_tip from h_mid: {_AVERAGING:g} s of readings leave h_tip uncertain by "
-        f"{'over 100%' if doubt > 1 else f'{doubt:.0%}'}, and the alarm needs {needed:.0%}. 'iced' is left empty, and "
-        "ice would bias the airspeed. Put one sensor at the tip and another halfway along or further back."
+        f"{'over 100%' if std_error > 1 else f'{std_error:.0%}'}, and the alarm needs {needed:.0%}. "
+        "'iced' is left empty, and ice would bias the airspeed. "
+        "Put one sensor at the tip and another halfway along or further back."
     )
     return [Notice("collinear", message)]
 

@@ -10,7 +10,7 @@ from sysid.common.wording import listed
 
 FORMAT_VERSION = 1
 SENSOR_LIMIT, SECTION_LIMIT = 500, 100
-# Nu = 0.029 Re^0.8 Pr^0.43 over the probe's length: eq. 8 of the paper named in docs/pitot-icing.md.
+# Nu = 0.029 Re^0.8 Pr^0.43 over the probe's length: eq. 8 of Diniz and Pacheco (ENC-2020-0124).
 REYNOLDS_POWER = 0.8
 _NUSSELT_FACTOR, _PRANDTL_POWER = 0.029, 0.43
 

@@ -20,7 +20,7 @@ from sysid.thermal.pitot.probe import REYNOLDS_POWER, Probe
 
 # The clean tip's coefficient goes with the root of airspeed, so with this power of `flow`.
 TIP_POWER = 0.5 / REYNOLDS_POWER
-# For `ratio` and `flow`: the first doubt, the walk in a second, and the size of a jump. Those of `flow` are relative.
+# For `ratio` and `flow`: the first σ, the walk in a second, and the size of a jump. Those of `flow` are relative.
 _START, _WALK, _JUMP = (0.5, 0.5), (0.015, 0.001), (0.5, 0.05)
 _JUMPS_PER_SECOND = 0.005
 _ONSETS, _ONSET_STEP = 24, 0.4

@@ -1,6 +1,6 @@
 """The delayed first-order model of a heating zone, and its Kalman innovation.
 
-Equation numbers are those of the ice-shedding paper named in docs/shedding.md.
+Equation numbers are those of the ice-shedding paper in docs/methods/sources.md.
 """
 
 import itertools

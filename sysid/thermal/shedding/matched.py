@@ -22,8 +22,8 @@ from sysid.thermal.shedding.wing_model import Disturbances, Lag, Matched
 HORIZON = 6.0
 _ONSET_STEP = 0.1
 _SIGNATURE_STEP = 0.02
-_GAIN_DOUBT, _CROSS_DOUBT = 0.15, 0.1
-_SWITCH_DOUBT = 0.2
+_GAIN_STD, _CROSS_STD = 0.15, 0.1
+_SWITCH_STD = 0.2
 _GLITCH_SIGMAS, _GLITCH_SAMPLES = 7.0, 2
 _NOISE_MEMORY = 200
 # A change below this share of the signature is something else, such as melt water or the next zone shedding.
@@ -85,14 +85,14 @@ def setting_of(cycle: Cycle, expected_rise: Array, rise_rate: float, power: floa
     others = sum((heat(cycle, name, 5.0) for name in cycle.powers if name != cycle.zone), np.zeros(t.size)) / power
     excess = (cycle.temperature - cycle.ambient)[np.isfinite(cycle.temperature)][:1]
     left_over = np.abs(excess).sum() * np.exp((t[0] - t) / np.array([[2.0], [6.0], [20.0]]))
-    doubts = [_GAIN_DOUBT * expected_rise, _CROSS_DOUBT * 5.0 * rise_rate * others, *left_over]
-    H = np.column_stack([np.ones(t.size), np.zeros(t.size), np.ones(t.size), np.zeros(t.size), *doubts])
+    errors = [_GAIN_STD * expected_rise, _CROSS_STD * 5.0 * rise_rate * others, *left_over]
+    H = np.column_stack([np.ones(t.size), np.zeros(t.size), np.ones(t.size), np.zeros(t.size), *errors])
     # A heater switched at some time between two samples, and the first moments of its response are the least sure.
     steps = np.diff(t, prepend=t[0])
     switching = np.abs(np.diff(lagged(t, share, 0.3), prepend=0))
     unseen = np.abs(np.diff(share, prepend=share[0])) * steps
     level_noise = (rise_rate * unseen) ** 2 + (0.05 * rise_rate) ** 2 * switching
-    slope_noise = (_SWITCH_DOUBT * rise_rate) ** 2 * switching + (rise_rate * unseen) ** 2
+    slope_noise = (_SWITCH_STD * rise_rate) ** 2 * switching + (rise_rate * unseen) ** 2
     return Setting(t, H, np.maximum(lagged(t, share, 0.5), 0.3), level_noise, slope_noise)
 
 

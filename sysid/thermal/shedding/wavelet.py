@@ -1,4 +1,4 @@
-"""The sliding Morse wavelet transform of an innovation: eqs. 7 to 9 of the paper named in docs/shedding.md."""
+"""The sliding Morse wavelet transform of an innovation: eqs. 7 to 9 of the paper in docs/methods/sources.md."""
 
 from functools import cache
 
