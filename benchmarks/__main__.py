@@ -12,7 +12,7 @@ import sys
 import time
 from pathlib import Path
 
-PEERS = ("numpy", "numba", "pymavlink", "imcpy", "filterpy", "aeroid", "jsbsim")
+PEERS = ("numpy", "numba", "pymavlink", "mavparser", "imcpy", "filterpy", "aeroid", "jsbsim")
 
 
 def scripts() -> dict[str, Path]:

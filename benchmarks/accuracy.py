@@ -1,4 +1,4 @@
-"""Accuracy and coverage of `fit` on random airframes that JSBSim flies, beside the thesis's plain method.
+"""Accuracy and coverage of `fit` on random airframes that JSBSim flies, beside a plain regression.
 
 The flawed airframes lie outside the standard model, so their fits are judged by what they predict.
 """
@@ -49,7 +49,7 @@ CASES = {
 FLAWED_CASES = {"gusts of 0.3 m/s": Case(0.3), "gusts of 0.77 m/s": Case(0.77)}
 
 
-def thesis_method(flight: Flight, aircraft: Aircraft) -> dict[str, tuple[float, float]]:
+def plain_regression(flight: Flight, aircraft: Aircraft) -> dict[str, tuple[float, float]]:
     """The wind observer, commands taken for deflections, and ordinary least squares with its textbook errors."""
     flight = with_observed_air_data(flight)
     rows = np.any([(flight.t >= m.start) & (flight.t <= m.end + 2) for m in find_maneuvers(flight) if m.marked], axis=0)
@@ -79,7 +79,7 @@ def one_flight(case: Case, seed: int) -> dict[str, np.ndarray]:
     """For each method, the key derivatives' errors and standard errors in per cent of the truth."""
     frame, sensors = random_airframe(seed), random_sensors(np.random.default_rng(seed))
     flight = jsbsim_flight(frame, seed=seed, sensors=sensors, **vars(case)).flight
-    found = {"the thesis's method": thesis_method(flight, frame.aircraft)}
+    found = {"plain regression": plain_regression(flight, frame.aircraft)}
     for method in ("equation-error", "output-error"):
         derivatives = fit(flight, frame.aircraft, method=method).model.derivatives
         found[method.replace("-", " ")] = {name: (entry.value, entry.std_error) for name, entry in derivatives.items()}

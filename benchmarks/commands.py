@@ -1,4 +1,4 @@
-"""Whole commands, start to exit: against their peers, on longer flights, and on the first run, which compiles.
+"""Whole commands with their reports, start to exit: against their peers, on longer flights, and on the first run.
 
 The sample logs' writer makes the logs. Other messages bring them to the density of an ArduPlane log with two EKF cores,
 about 1000 records and 41 kB a second. All times are on the wall clock, so keep the machine quiet.
@@ -28,21 +28,19 @@ from sysid.simulation.sensors import Simulation
 USUAL_DURATION = 360.0
 OTHER_TYPES, OTHER_RATE, OTHER_FIELDS = 33, 25, 8
 WEATHER = {"wind": (3.0, -2.0, 0.0), "turbulence": 0.3, "rate": RATE}
-FIT = "fit {} --aircraft logs/aircraft.toml -o timed.json --no-report"
-DETECT = "detect-icing {} --clean logs/truth/clean.json --iced logs/truth/iced.json -o timed.csv --no-report"
-FIRST_RUNS = {
-    "fit": "fit logs --no-report",
-    "design-inputs": "design-inputs --no-report",
-    "detect-icing": "detect-icing logs/encounter.BIN.gz --no-report",
-    "detect-icing --method ukf": "detect-icing logs/encounter.BIN.gz --method ukf --no-report",
+FIT = "fit {} --aircraft logs/aircraft.toml -o timed.json"
+DETECT = "detect-icing {} --clean logs/truth/clean.json --iced logs/truth/iced.json -o timed.csv"
+DEMO = {"fit": "fit logs", "design-inputs": "design-inputs", "detect-icing": "detect-icing logs/encounter.BIN.gz"}
+FIRST_RUNS = DEMO | {
+    "detect-icing --method ukf": "detect-icing logs/encounter.BIN.gz --method ukf",
     "inspect": "inspect logs/clean/ardupilot.BIN",
     "ingest --model": "ingest logs/clean/ardupilot.BIN --model clean.json -o flight.h5",
-    "validate": "validate clean.json logs/clean/ardupilot.BIN --no-report",
+    "validate": "validate clean.json logs/clean/ardupilot.BIN",
     "simulate": "simulate clean.json -o simulated.csv",
     "export": "export clean.json --to mat",
-    "shedding fit": "shedding fit " + " ".join(f"logs/thermal/deice-train-{k}.csv" for k in (1, 2, 3)) + " --no-report",
-    "shedding detect": "shedding detect logs/thermal/deice-test.csv --no-report",
-    "pitot-icing": "pitot-icing logs/thermal/pitot.csv --no-report",
+    "shedding fit": "shedding fit " + " ".join(f"logs/thermal/deice-train-{k}.csv" for k in (1, 2, 3)),
+    "shedding detect": "shedding detect logs/thermal/deice-test.csv",
+    "pitot-icing": "pitot-icing logs/thermal/pitot.csv",
 }
 
 
@@ -85,7 +83,7 @@ def pymavlink_reads(log: Path) -> object:
 def against_peers() -> None:
     print(f"{'start to exit':<22}{'peer':<26}{'peer, s':>9}{'sysid, s':>10}{'ratio':>7}{'at most':>9}")
     layout = "{:<22}{:<26}{:>9.3f}{:>10.3f}{:>7.2f}{:>9g}".format
-    for template, log, target in ((FIT, campaign_log(), 1), (DETECT, encounter_log(), 0.75)):
+    for template, log, target in ((FIT, campaign_log(), 1), (DETECT, encounter_log(), 0.5)):
         words = template.format(log).split()
         theirs, ours = best(lambda log=log: pymavlink_reads(log)), best(lambda words=words: run(sysid_command(*words)))
         peer = f"pymavlink reading {log.stat().st_size / 1e6:.0f} MB"
@@ -121,16 +119,14 @@ def compile_time(command: Sequence[str], cache: str) -> float:
 
 
 def compiling() -> None:
-    print(f"\n{'compiling, s':<28}{'on an empty cache':>18}{'after those above':>19}")
-    total = 0.0
+    print("\nseconds of compiling, each after those above it")
+    added = {}
     with tempfile.TemporaryDirectory() as shared:
         for name, line in FIRST_RUNS.items():
-            command = sysid_command(*line.split())
-            with tempfile.TemporaryDirectory() as empty:
-                alone, added = compile_time(command, empty), compile_time(command, shared)
-            total += added
-            print(f"{name:<28}{alone:>18.0f}{added:>19.0f}", flush=True)
-    print(f"{'in total (target: under 60)':<46}{total:>19.0f}")
+            added[name] = compile_time(sysid_command(*line.split()), shared)
+            print(f"{name:<34}{added[name]:>5.0f}", flush=True)
+    print(f"{'make demo (target: under 60)':<34}{sum(added[name] for name in DEMO):>5.0f}")
+    print(f"{'all of them':<34}{sum(added.values()):>5.0f}")
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Predicted standard errors against the scatter of fits, and the plan against the thesis's fixed timings.
+"""Predicted standard errors against the scatter of fits, and the plan against fixed timings.
 
 Every flight is simulated. Run: python benchmarks/design.py [FLIGHTS]
 """
@@ -26,7 +26,7 @@ def flight_time(runs: list[Run]) -> float:
 
 
 def fixed_timings(design: Design) -> list[Run]:
-    """The thesis's four inputs, as large as the plan's limits allow, in turn for at least the plan's time."""
+    """The X8 campaign's four inputs, as large as the plan's limits allow, in turn for at least the plan's time."""
     level = design.linear.trim
     envelope = Envelope(design.model, level, design.plan.limits)
     four = {run.name: run for run in load_plan("x8-campaign").distinct_runs()}.values()

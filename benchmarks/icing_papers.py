@@ -1,4 +1,4 @@
-"""The thesis's three scenarios (section 4.5), and Luo and Ai's comparison of UKF and STUKF. All is simulated."""
+"""The three scenarios of thesis section 4.5, and Luo and Ai's comparison of UKF and STUKF. All is simulated."""
 
 from collections.abc import Sequence
 

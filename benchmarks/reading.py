@@ -1,4 +1,4 @@
-"""Reading logs: speed against pymavlink and imcpy, and how time and memory grow up to a log of 2 GB.
+"""Reading logs: speed against pymavlink, mavparser and imcpy, and how time and memory grow up to a log of 2 GB.
 
     python benchmarks/reading.py [--largest GB]
 
@@ -112,6 +112,13 @@ def pymavlink_reads(log: Path) -> object:
     return [message.to_dict() for message in iter(lambda: reader.recv_match(type=DATAFLASH_MESSAGES), None)]
 
 
+def mavparser_reads(log: Path) -> object:
+    """A reader in C. It cannot be told which messages are wanted, so it decodes them all."""
+    import mavparser
+
+    return mavparser.parse(str(log))
+
+
 def imcpy_reads(log: Path) -> object:
     import imcpy
     from imcpy.lsf import LSFReader
@@ -138,14 +145,18 @@ def ingest(log: Path) -> tuple[float, float]:
 
 def main(largest: float = 2.0) -> None:
     aircraft = load_aircraft(SAMPLES / "aircraft.toml")
-    formats = {"DataFlash": (dataflash_tiles, "log.BIN", pymavlink_reads), "LSF": (lsf_tiles, "Data.lsf", imcpy_reads)}
+    formats = {
+        "DataFlash": (dataflash_tiles, "log.BIN", {"pymavlink": pymavlink_reads, "mavparser": mavparser_reads}),
+        "LSF": (lsf_tiles, "Data.lsf", {"imcpy": imcpy_reads}),
+    }
     with tempfile.TemporaryDirectory() as folder:
-        print(f"{'read and synchronise':<22}{'MB':>6}{'peer, s':>10}{'sysid, s':>10}{'times faster':>14}")
-        for name, (tiles, file, peer) in formats.items():
+        print(f"{'read and synchronise':<22}{'peer':<10}{'MB':>6}{'peer, s':>10}{'sysid, s':>10}{'times faster':>14}")
+        for name, (tiles, file, peers) in formats.items():
             log = write(Path(folder, file), tiles(), 15e6)
-            theirs = best(partial(peer, log), time.process_time)
             ours = best(lambda: load_flight(log, aircraft).to_frame(), time.process_time)  # noqa: B023
-            print(f"{name:<22}{log.stat().st_size / 1e6:>6.0f}{theirs:>10.2f}{ours:>10.3f}{theirs / ours:>14.1f}")
+            for peer, reads in peers.items():
+                theirs, megabytes = best(partial(reads, log), time.process_time), log.stat().st_size / 1e6
+                print(f"{name:<22}{peer:<10}{megabytes:>6.0f}{theirs:>10.2f}{ours:>10.3f}{theirs / ours:>14.1f}")
         print(f"\n{'sysid ingest':<22}{'MB':>6}{'s':>10}{'peak MB':>10}")
         for name, (tiles, file, _) in formats.items():
             for size in (largest * 1e7, largest * 1e8, largest * 1e9):
