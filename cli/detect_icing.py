@@ -101,11 +101,15 @@ def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options
 def _detect_fleet(
     logs: list[Path], folder: Path, workers: "Workers", as_json: bool, no_report: bool, options: dict[str, Any]
 ) -> None:
+    from sysid.aircraft.model import Model
     from sysid.fleet.running import as_dicts
     from sysid.icing.detector import IcingDetector
     from sysid.summaries.icing import ICING_HEADER, icing_cells
 
     IcingDetector(options["clean"], options["iced"])  # Unusable models are refused once, not for each log.
+    if not (isinstance(options["clean"], Model) or options["aircraft"]):
+        # Only the first log's aircraft file has been found, and the others may have their own.
+        options = options | {"clean": None}
     job = partial(_detect_quietly, no_report=no_report, **options)
     outcomes = fleet.write_all("Looking for ice", job, logs, folder, _SUFFIX, workers)
     if as_json:
@@ -115,12 +119,13 @@ def _detect_fleet(
     fleet.finish(outcomes)
 
 
-def _detect_quietly(log: Path, output: Path, no_report: bool, **options: Any) -> dict[str, Any]:
+def _detect_quietly(log: Path, output: Path, no_report: bool, clean: Any, **options: Any) -> dict[str, Any]:
+    from sysid.aircraft.aircraft import find_aircraft_file
     from sysid.icing.detection import detect_icing
     from sysid.report.saving import save_report
 
     protect_inputs(output, [log])
-    result = detect_icing(log, **options)
+    result = detect_icing(log, clean or find_aircraft_file(log), **options)
     remove_report(report_beside(output))
     result.save(output)
     if not no_report:

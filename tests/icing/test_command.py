@@ -40,6 +40,16 @@ def test_a_bad_log_does_not_stop_a_fleet_and_the_rest_resumes(run, encounter):
     assert "kept" in run(*arguments, status=1).stdout
 
 
+def test_with_no_model_each_log_of_a_fleet_has_its_own_aircraft_file(run, samples):
+    for name in ("first", "second"):
+        Path("fleet", name).mkdir(parents=True)
+        Path("fleet", name, "a.BIN").write_bytes((samples / "clean" / "ardupilot.BIN").read_bytes())
+        Path("fleet", name, "aircraft.toml").write_text(f'name = "{name}"\nmass = 2.6\nspan = 1.8\narea = 0.56\n')
+    run("detect-icing", "fleet")
+    for name in ("first", "second"):
+        assert f"<title>Icing: {name}," in Path("icing", name, "a.icing.html").read_text(encoding="utf-8")
+
+
 def test_refusals_name_the_remedy(run, encounter):
     assert "swapped" in run("detect-icing", encounter, "--clean", "iced.json", "--iced", "clean.json", status=1).stderr
     assert "replace an input" in run("detect-icing", encounter, "-o", "iced.json", status=1).stderr
