@@ -47,7 +47,7 @@ def squeezed(name: str) -> str:
 
 def figure(value: float | None, decimals: int) -> str:
     """A dash stands for what is unknown."""
-    return f"{value:.{decimals}f}" if value is not None and math.isfinite(value) else "-"
+    return f"{value:z.{decimals}f}" if value is not None and math.isfinite(value) else "-"
 
 
 def utc(unix_time: float, layout: str = "%H:%M:%S") -> str:

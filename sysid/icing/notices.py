@@ -43,7 +43,7 @@ def notices(
     if (seconds := step * blunt.sum()) > _BLUNT_TIME:
         yield Notice(
             "insensitive",
-            f"For {seconds:.0f} s even twice the drag would have raised no alarm, since the reference is that unsure "
+            f"For {seconds:.0f} s even twice the drag would have raised no alarm, because the clean drag is uncertain "
             "there. Fit a calm flight that covers this one's speeds, throttles and heights.",
         )
 
@@ -81,7 +81,7 @@ def _of_sensors(flight: Flight, model: Model) -> Iterator[Notice]:
         yield Notice(
             "no-model",
             f"With no model, the first {LEARNING.time:g} s of each flight were taken as clean, so ice that was there "
-            "already is not seen. The cruise drag is an estimate. 'sysid fit' on an ice-free flight mends both.",
+            "already is not seen. The cruise drag is an estimate. To avoid both, fit a flight without ice.",
         )
     has_pitot = model.aircraft.air_data.pitot and ("pitot" in flight or "vn" not in flight)
     if not has_pitot and all(warning.code != "no-pitot" for warning in flight.warnings):
