@@ -4,14 +4,16 @@ PIP := -m pip install --quiet --disable-pip-version-check
 PYTEST := -m pytest -q --numprocesses 2 --dist loadfile
 OLDEST := $(CURDIR)/.venv-oldest
 
-.PHONY: demo test lint benchmarks check-wheel check-git-install test-oldest
+.PHONY: demo test lint docs pictures benchmarks check-wheel check-git-install test-oldest
 
 # The three main commands on the sample logs. The results are left in demo/.
 demo: .venv/installed
 	mkdir -p demo
-	cd demo && "$(BIN)/sysid" fit ../sample_logs
+	cd demo && "$(BIN)/sysid" samples logs
+	cd demo && "$(BIN)/sysid" fit logs
 	cd demo && "$(BIN)/sysid" design-inputs
-	cd demo && "$(BIN)/sysid" detect-icing ../sample_logs/encounter.BIN.gz
+	cd demo && "$(BIN)/sysid" detect-icing logs/encounter.BIN.gz
+	@echo "The reports are in demo/. To run sysid yourself, first type: . .venv/bin/activate"
 
 test: .venv/installed-test
 	"$(BIN)/python" $(PYTEST)
@@ -20,6 +22,14 @@ lint: .venv/installed-dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+
+# The manual as a site, in site/.
+docs: .venv/installed-dev
+	"$(BIN)/mkdocs" build
+
+# The manual's pictures of the reports. This needs Chromium.
+pictures: .venv/installed-dev
+	"$(BIN)/python" docs/make_pictures.py
 
 # All of them, or some: make benchmarks ONLY="commands reading"
 benchmarks: .venv/installed-dev

@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. Everything in the submodules ma
 
 import importlib
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name's module is imported on first use, which keeps `import sysid` and the command line quick.
 # Type checkers and editors read the same names from `__init__.pyi`.

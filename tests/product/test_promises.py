@@ -14,7 +14,7 @@ import pytest
 import sysid
 
 ROOT = Path(__file__).parents[2]
-MANUAL = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
 PROMISED = (ROOT / "tests" / "data" / "interface.txt").read_text(encoding="utf-8").splitlines()
 JSON_RUNS = (
     "inspect logs/clean/ardupilot.BIN",
@@ -27,6 +27,12 @@ JSON_RUNS = (
     "shedding detect logs/thermal/deice-test.csv --no-report",
     "pitot-icing logs/thermal/pitot.csv --probe logs/thermal/probe.toml --no-report",
 )
+TABLES = {
+    "detect-icing": "encounter.icing.csv",
+    "monitor": "monitor.icing.csv",
+    "frequency-response": "sweeps.frequency.csv",
+    "pitot-icing": "pitot.icing.csv",
+}
 # Under these, the keys are the flight's own names.
 NAMED_BY_THE_DATA = ("messages", "signals", "outputs", "derivatives", "bands", "precision", "zones", "responses")
 
@@ -70,6 +76,13 @@ def output_keys(run):
     run("simulate", "clean.json", "--plan", "small-wing", "-o", "sweeps.csv")
     for line in JSON_RUNS:
         yield from keys_in(json.loads(run(*line.split(), "--json").stdout), line.split()[0])
+    yield from keys_in([*map(json.loads, run("monitor", "logs/encounter.tlog.gz").stdout.splitlines())], "monitor")
+
+
+def columns():
+    """Of the tables that `output_keys` leaves."""
+    for command, table in TABLES.items():
+        yield from (f"{command} {name}" for name in Path(table).read_text().partition("\n")[0].split(","))
 
 
 def test_the_names_and_their_arguments():
@@ -81,8 +94,9 @@ def test_the_flags(commands):
     assert set(flags(commands)) == promised("flag")
 
 
-def test_the_json_keys(fitted, run):
+def test_the_json_keys_and_the_columns(fitted, run):
     assert set(output_keys(run)) >= promised("key") > set()
+    assert set(columns()) >= promised("column") > set()
 
 
 def test_the_attributes_in_the_manual_exist():
