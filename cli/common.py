@@ -1,7 +1,6 @@
 """What every command shares: options, refusals, and finding the aircraft."""
 
 import functools
-import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -136,8 +135,6 @@ def _announcing_compilation() -> Iterator[None]:
         def on_start(self, _: object) -> None:
             if not self.said:
                 terminal.note("Compiling for this computer: it takes under a minute and happens once.")
-                # Compiling makes millions of small objects, and searching them for garbage takes a tenth of its time.
-                gc.set_threshold(200_000)
             self.said = True
 
         def on_end(self, _: object) -> None:

@@ -61,7 +61,9 @@ def main(debug: bool) -> None:
       sysid design-inputs
       sysid detect-icing logs/encounter.BIN.gz
     """
-    # Python would otherwise search Numba's many objects for garbage as it exits, which takes a tenth of a short run.
+    # Numba makes millions of small objects. Searching them for garbage, on the way and at the exit, takes a tenth of
+    # the time.
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -14,6 +14,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,6 +60,13 @@ class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any], is_twin: bool) -> None:
         super().__init__(function)
         self._is_twin = is_twin
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first load its whole compiler, which takes a fifth of a short run. Machine code needs only the
+        runtime, and compiling loads the rest by itself."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple:
         return *super()._index_key(sig, codegen), _digest(self._py_func), self._is_twin
