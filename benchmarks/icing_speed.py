@@ -22,11 +22,11 @@ from sysid.common.structs import Struct
 from sysid.filtering import air_filter, steps
 from sysid.filtering.kalman import predict_diagonal, update
 from sysid.filtering.states import FILTER_STATES, NONLINEAR_STATES, FilterState, System
-from sysid.icing.mixture import Mixture, new_mixture, reweigh
+from sysid.icing.banks.mixture import Mixture, new_mixture, reweigh
+from sysid.icing.banks.results import RESULT
+from sysid.icing.banks.stepping import Kind
+from sysid.icing.banks.tracking import new_filters, track
 from sysid.icing.models import icing_system
-from sysid.icing.results import RESULT
-from sysid.icing.stepping import Kind
-from sysid.icing.tracking import new_filters, track
 from sysid.simulation.airframes import random_airframe
 from sysid.simulation.flying import simulate
 

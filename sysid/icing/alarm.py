@@ -8,8 +8,8 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 from sysid.common.wording import Listing, figure, utc
+from sysid.icing.banks.results import StepResult
 from sysid.icing.misfit import MISFIT, Misfit
-from sysid.icing.results import StepResult
 from sysid.icing.settings import DETECTOR
 
 

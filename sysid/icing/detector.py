@@ -16,15 +16,15 @@ from sysid.filtering.states import FilterState
 from sysid.filtering.steps import Averager
 from sysid.flight.flight import DEFAULT_RATE
 from sysid.icing.alarm import FLAGS, Alarm, IcingEvent
+from sysid.icing.banks.results import RESULT, StepResult
+from sysid.icing.banks.stepping import Kind
+from sysid.icing.banks.tracking import new_filters, track
+from sysid.icing.banks.wings import can_weigh_wings
 from sysid.icing.feed import Feed
 from sysid.icing.learning import is_typical
 from sysid.icing.models import as_models, icing_system
-from sysid.icing.results import RESULT, StepResult
 from sysid.icing.settings import DETECTOR
-from sysid.icing.stepping import Kind
 from sysid.icing.super_twisting import SuperTwisting
-from sysid.icing.tracking import new_filters, track
-from sysid.icing.wings import can_weigh_wings
 
 _FILTERS = {"mmae": Kind.extended, "ukf": Kind.unscented, "stukf": Kind.fading, "super-twisting": Kind.extended}
 _WEIGHTS = ("clean_weight", "ice_weight", "propeller_weight", "asymmetric_weight", "pitot_weight")

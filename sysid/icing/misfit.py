@@ -6,7 +6,7 @@ After that a misfit is reported, but hides no ice.
 
 from typing import NamedTuple
 
-from sysid.icing.results import StepResult
+from sysid.icing.banks.results import StepResult
 
 
 class MisfitSettings(NamedTuple):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from icing_flights import FRAME, changed, flown, rms
 from scipy.stats import norm
 
+from sysid.icing.banks.mixture import branch, join, new_mixture, reweigh, weight_above
 from sysid.icing.detection import detect_icing
-from sysid.icing.mixture import branch, join, new_mixture, reweigh, weight_above
 from sysid.icing.super_twisting import SUPER_TWISTING, gains_for, twist
 
 

@@ -14,8 +14,8 @@ from sysid.common.compiling import compiled
 from sysid.common.structs import Struct
 from sysid.filtering.states import FilterState, System
 from sysid.filtering.steps import Step
-from sysid.icing.mixture import moments, weight_above
-from sysid.icing.nested import FIRST_TERM, Fault, Nested, NestedState, explained, new_nested, step_nested
+from sysid.icing.banks.mixture import moments, weight_above
+from sysid.icing.banks.nested import FIRST_TERM, Fault, Nested, NestedState, explained, new_nested, step_nested
 from sysid.physics.vectors import Input, Output
 
 

@@ -12,17 +12,17 @@ from sysid.common.structs import Struct, struct
 from sysid.filtering.air_filter import predict_measurements
 from sysid.filtering.states import FILTER_STATES, NAMED_STATES, FilterState, System
 from sysid.filtering.steps import Measurement, Phase
-from sysid.icing import stepping
+from sysid.icing.banks import stepping
+from sysid.icing.banks.mixture import Mixture, leader_of, moments, weight_above
+from sysid.icing.banks.nested import Nested, initialise_nested, worst_term
+from sysid.icing.banks.propeller import new_propeller, power_coefficient, propeller_weight, step_propeller
+from sysid.icing.banks.results import RESULT
+from sysid.icing.banks.stepping import AircraftBank, Kind
+from sysid.icing.banks.upsets import UPSET, is_upset
+from sysid.icing.banks.wings import new_wings, one_wing_weight, step_wings
 from sysid.icing.battery import follow_battery, initialise_battery, new_battery
 from sysid.icing.learning import end_learning, forget, learn, new_learning
-from sysid.icing.mixture import Mixture, leader_of, moments, weight_above
-from sysid.icing.nested import Nested, initialise_nested, worst_term
-from sysid.icing.propeller import new_propeller, power_coefficient, propeller_weight, step_propeller
-from sysid.icing.results import RESULT
 from sysid.icing.settings import DETECTOR
-from sysid.icing.stepping import AircraftBank, Kind
-from sysid.icing.upsets import UPSET, is_upset
-from sysid.icing.wings import new_wings, one_wing_weight, step_wings
 from sysid.physics.aerodynamics import regressor
 from sysid.physics.vectors import Output, columns
 

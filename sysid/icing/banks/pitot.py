@@ -13,7 +13,7 @@ from sysid.filtering.kalman import observe, predict_ramp
 from sysid.filtering.settings import FILTER
 from sysid.filtering.states import FilterState
 from sysid.filtering.steps import Measurement
-from sysid.icing.mixture import Mixture, restart
+from sysid.icing.banks.mixture import Mixture, restart
 
 
 class PitotSettings(NamedTuple):

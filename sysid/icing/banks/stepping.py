@@ -13,13 +13,13 @@ from sysid.filtering import air_filter
 from sysid.filtering.states import FILTER_STATES, NONLINEAR_STATES, FilterState, System
 from sysid.filtering.steps import STEP, Measurement, Step
 from sysid.filtering.unscented import transform
-from sysid.icing.bank import CLEAN, FIRST_LEVEL, begin, levels_of, mix, new_bank, predict_filter
-from sysid.icing.mixture import Mixture, leader_of, moments, restart, reweigh
-from sysid.icing.pitot import allow_jump, judge_pitot, predict_failing
+from sysid.icing.banks.bank import CLEAN, FIRST_LEVEL, begin, levels_of, mix, new_bank, predict_filter
+from sysid.icing.banks.mixture import Mixture, leader_of, moments, restart, reweigh
+from sysid.icing.banks.pitot import allow_jump, judge_pitot, predict_failing
+from sysid.icing.banks.strong_tracking import fade
+from sysid.icing.banks.upsets import UPSET
+from sysid.icing.banks.zero import update_zero
 from sysid.icing.settings import DETECTOR
-from sysid.icing.strong_tracking import fade
-from sysid.icing.upsets import UPSET
-from sysid.icing.zero import update_zero
 from sysid.physics.vectors import Output, columns
 
 # The kind of aircraft filter. `fading` is the unscented one with strong tracking.

@@ -13,8 +13,8 @@ from sysid.common.compiling import compiled
 from sysid.common.structs import Struct
 from sysid.filtering.states import System
 from sysid.filtering.steps import Step
-from sysid.icing.mixture import weight_above
-from sysid.icing.nested import FIRST_TERM, Fault, Nested, NestedState, new_nested, step_nested
+from sysid.icing.banks.mixture import weight_above
+from sysid.icing.banks.nested import FIRST_TERM, Fault, Nested, NestedState, new_nested, step_nested
 from sysid.physics.vectors import Output, columns
 
 

@@ -16,7 +16,7 @@ from sysid.common.compiling import compiled
 from sysid.common.structs import Struct, struct
 from sysid.filtering.kalman import predict_diagonal, predict_ramp, update
 from sysid.filtering.settings import FILTER
-from sysid.icing.mixture import Mixture, branch, join, leader_of, new_mixture, restart, reweigh
+from sysid.icing.banks.mixture import Mixture, branch, join, leader_of, new_mixture, restart, reweigh
 
 # The offset and the scatter are in standard deviations. The coefficients follow.
 NestedState = IntEnum("NestedState", "fault rate offset scatter", start=0)

@@ -15,8 +15,8 @@ from sysid.common.structs import Struct
 from sysid.filtering.kalman import observe, predict_diagonal, predict_ramp
 from sysid.filtering.states import FILTER_STATES, FilterState
 from sysid.filtering.steps import Measurement
-from sysid.icing.mixture import Mixture, branch, join, leader_of, new_mixture, restart
-from sysid.icing.pitot import begin_failing, end_failing
+from sysid.icing.banks.mixture import Mixture, branch, join, leader_of, new_mixture, restart
+from sysid.icing.banks.pitot import begin_failing, end_failing
 from sysid.icing.settings import DETECTOR
 
 
