@@ -65,8 +65,13 @@ class _Cache(FunctionCache):
         """Numba would first load its whole compiler, which takes a fifth of a short run. Machine code needs only the
         runtime, and compiling loads the rest by itself."""
         rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
+        try:
             return self._load_overload(sig, target_context)
+        except Exception:
+            # It is damaged, or of a release whose classes have since moved. Saving would read it again, so it must go.
+            with self._guard_against_spurious_io_errors():
+                self.flush()
+            return None
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple:
         return *super()._index_key(sig, codegen), _digest(self._py_func), self._is_twin

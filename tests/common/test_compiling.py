@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 FILES = {
     "constants.py": """
 import enum, typing
@@ -38,7 +40,9 @@ print(outer(Body(mass=2.0, span=3.0)), sum(outer.stats.cache_hits.values()))
 }
 
 
-def test_a_change_to_anything_that_is_read_renews_the_callers(tmp_path):
+@pytest.fixture
+def after(tmp_path):
+    """Runs the program after an edit. It prints its result, and whether that came from the cache."""
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
 
@@ -49,6 +53,10 @@ def test_a_change_to_anything_that_is_read_renews_the_callers(tmp_path):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         return subprocess.check_output([sys.executable, "-B", tmp_path / "caller.py"], env=environment).split()
 
+    return after
+
+
+def test_a_change_to_anything_that_is_read_renews_the_callers(after):
     assert after("constants.py", "", "") == [b"1118.0", b"0"]
     assert after("constants.py", "UNUSED = 1", "UNUSED = 2") == [b"1118.0", b"1"]
     assert after("constants.py", "9.0", "5.0") == [b"1110.0", b"0"]
@@ -58,3 +66,15 @@ def test_a_change_to_anything_that_is_read_renews_the_callers(tmp_path):
     assert after("constants.py", "mass: float\n    span", "span: float\n    mass") == [b"2210.0", b"0"]
     assert after("forces.py", "* GRAVITY", "/ GRAVITY") == [b"2200.4", b"0"]
     assert after("caller.py", "return weight(body)", "return 1 * weight(body)") == [b"2200.4", b"0"]
+
+
+def test_a_cache_of_another_release_or_a_damaged_one_is_compiled_again(after, tmp_path):
+    assert after("caller.py", "", "") == [b"1118.0", b"0"]
+    (tmp_path / "constants.py").rename(tmp_path / "moved.py")
+    (tmp_path / "forces.py").write_text(FILES["forces.py"].replace("constants", "moved"))
+    assert after("caller.py", "constants", "moved") == [b"1118.0", b"0"]
+    for pattern in ("*.nbi", "*.nbc"):
+        for file in tmp_path.rglob(pattern):
+            file.write_bytes(file.read_bytes()[:40])
+        assert after("caller.py", "", "") == [b"1118.0", b"0"]
+    assert after("caller.py", "", "") == [b"1118.0", b"1"]
