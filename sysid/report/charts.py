@@ -120,7 +120,7 @@ class Chart:
 
         `values` colour it, from pale at 0 to dark at their peak, and the highest lie on top.
         """
-        shown = slice(None, None, 4 * len(t) // MOST_POINTS + 1)
+        shown = _track_rows(len(t))
         t, east, north = t[shown] - time.origin, east[shown], north[shown]
         self._follows = {"link": time.link, "t": t, "x": east, "y": north}
         hover = "%{customdata:.0f} s: %{x:.0f} m east, %{y:.0f} m north"
@@ -139,6 +139,11 @@ class Chart:
         return self._add(
             "", east[order], north[order], mode="markers", marker=marker, customdata=t[order], hovertemplate=hover
         )
+
+    def stretch(self, east: Array, north: Array, name: str, colour: str) -> "Chart":
+        """The parts of a track that are not NaN. The pointer passes through to the track itself."""
+        shown, look = _track_rows(len(east)), {"color": colour, "width": 3}
+        return self._add(name, east[shown], north[shown], mode="lines", line=look, hoverinfo="skip")
 
     def level(self, y: float, name: str = "", colour: str = GREY, dash: str = "dash") -> "Chart":
         """A line across the chart."""
@@ -254,6 +259,10 @@ def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
     low, high, rising = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts), np.diff(y[starts], append=y[-1]) > 0
     middles = np.minimum(starts + size // 2, len(x) - 1)
     return x[np.ravel([starts, middles], "F")], np.where(rising, [low, high], [high, low]).ravel("F")
+
+
+def _track_rows(count: int) -> slice:
+    return slice(None, None, 4 * count // MOST_POINTS + 1)
 
 
 def _text(text: str) -> str:

@@ -67,7 +67,7 @@ def _next_steps(result: IcingResult, summary: dict[str, Any]) -> Iterator[str]:
     if summary["pitot_fault_seconds"]:
         yield "Check the pitot and its tubes for ice and water before the next flight."
     if not _has_severity(result):
-        yield "For a severity as well as the added drag, fly with artificial ice and fit it with sysid fit --baseline."
+        yield "To get a severity too, fly with artificial ice and fit that: sysid fit LOG --baseline MODEL"
     elif _all_clear(summary):
         yield "Nothing needs doing. Fit the models again after any change to the airframe or the propeller."
 
@@ -123,9 +123,12 @@ def _where(result: IcingResult, time: Axis) -> list[Section]:
     name, column = ("severity", "severity") if _has_severity(result) else ("added CD", "delta_cd")
     ice = np.where(result["iced"] == 1, result[column], np.nan)
     chart = Chart("east of the start, m", "north of the start, m", 380, to_scale=True)
-    chart.track(time, result["t"], result.route["east"], result.route["north"], ice, name)
+    east, north = result.route["east"], result.route["north"]
+    chart.track(time, result["t"], east, north, ice, name)
+    if (propeller := result["propeller_ice"] == 1).any():
+        chart.stretch(np.where(propeller, east, np.nan), north, *_FLAGS["propeller_ice"])
     caption = (
-        "The track is coloured where the alarm was up. Point at it to see that moment in the charts above. It is "
+        "The track is coloured wherever ice was found. Point at it to see that moment in the charts above. It is "
         "integrated from the velocity, so it drifts over a long flight."
     )
     return [Section("Where", [Plot([chart], caption)])]

@@ -44,12 +44,15 @@ def polar_plot(cruise: Performance, flown: Mapping[str, Array]) -> Plot:
 
 def speed_plot(model: Model, cruise: Performance) -> Plot:
     speeds = [point.airspeed for point in cruise.curve]
-    curves = {"Lift over drag": ("L/D", [point.lift_to_drag for point in cruise.curve])}
     if cruise.power is None:
-        needed = [point.airspeed * point.drag for point in cruise.curve]
-        curves = {"Power against speed": ("drag times airspeed, W", needed), **curves}
+        kind, power = "drag times airspeed", [point.airspeed * point.drag for point in cruise.curve]
     else:
-        curves = {"Power against speed": ("power of the motors, W", [p.power or 0.0 for p in cruise.curve]), **curves}
+        kind, power = "power of the motors", [point.power or 0.0 for point in cruise.curve]
+    unit, watts = ("kW", 1000) if max(power) > 5000 else ("W", 1)
+    curves = {
+        "Power against speed": (f"{kind}, {unit}", [value / watts for value in power]),
+        "Lift over drag": ("L/D", [point.lift_to_drag for point in cruise.curve]),
+    }
     charts = []
     for title, (label, values) in curves.items():
         chart = Chart(Axis("airspeed, m/s", link="speed"), Axis(label, (0, 1.1 * max(values))), 200, title)

@@ -12,6 +12,7 @@ from sysid.aircraft.model import Conditions, OperatingPoint, on_aircraft
 from sysid.common.problems import InputError
 from sysid.filtering.states import cruise_drag
 from sysid.icing.detection import detect_icing
+from sysid.report.icing import icing_page
 from sysid.simulation.flying import simulate
 from sysid.summaries.icing import icing_verdict
 
@@ -60,6 +61,15 @@ class TestWithAndWithoutAModel:
     def test_one_wing_sheds(self, reference):
         result = detect_icing(flown(RAMP, left_icing=f"{RAMP},210:1,210:0").flight, reference)
         assert result.spans("asymmetric")[0][0] == pytest.approx(215, abs=5)
+
+
+def test_the_map_shows_where_the_propeller_was_iced():
+    result = detect_icing(flown(propeller_icing=RAMP).flight, DRONE.clean)
+    (plot,) = next(section for section in icing_page(result).sections if section.title == "Where").parts
+    track, iced = plot.contents()[0]["data"]
+    times = track["customdata"][np.isfinite(iced["x"])]
+    assert iced["name"] == "iced propeller"
+    assert times[[0, -1]] == pytest.approx([result.events[0].t, result["t"][-1]], abs=0.2)
 
 
 def test_with_no_model_the_start_is_taken_as_clean_and_it_says_so():

@@ -9,12 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from airframes import manned, wing
 from click.testing import CliRunner
 from playwright.sync_api import expect, sync_playwright
 
 import sysid
 from sysid.cli.main import main
+from sysid.physics.performance import performance
 from sysid.report.charts import MOST_POINTS, Chart
+from sysid.report.performance import speed_plot
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
@@ -214,6 +217,14 @@ def test_print_has_the_folded_details_and_leaves_the_page_as_it_was(opened):
     page = opened("fit")
     assert 4 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 8
     assert page.locator("details .js-plotly-plot").count() > 10 and page.locator("details[open]").count() == 0
+
+
+@pytest.mark.parametrize(("frame", "unit", "watts"), [(wing, "W", 1), (manned, "kW", 1000)])
+def test_the_power_is_drawn_in_a_unit_that_suits_the_aircraft(frame, unit, watts):
+    cruise = performance(frame().clean, frame().airspeed)
+    chart = speed_plot(frame().clean, cruise).charts[0]
+    assert chart.y.label == f"drag times airspeed, {unit}"
+    assert watts * chart.content()["data"][0]["y"] == pytest.approx([p.airspeed * p.drag for p in cruise.curve])
 
 
 def test_a_long_signal_is_thinned_without_losing_a_peak_or_a_gap():
