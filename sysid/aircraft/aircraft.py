@@ -285,7 +285,9 @@ def find_aircraft_file(log: PathLike) -> Path:
     start = unwrapped(Path(log).absolute())
     if not (is_file(start) or is_folder(start) or start.exists()):
         raise InputError.about(log, "there is no such file. Check the name and the folder.")
-    for folder in (start.resolve(), *start.resolve().parents, Path()):
+    # A link to a log belongs first to the folder in which it lies.
+    named, real = Path(os.path.normpath(start)), start.resolve()
+    for folder in (named, *named.parents, real, *real.parents, Path()):
         if is_file(folder / "aircraft.toml"):
             return folder / "aircraft.toml"
     cause = "no aircraft.toml lies in or above its folder, or here. Make one with 'sysid init', or use --aircraft."

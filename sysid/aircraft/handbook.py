@@ -10,7 +10,7 @@ from sysid.aircraft.terms import FACTORS, coefficient_of
 
 RUDDER_TERMS = ("CY_dr", "Cl_dr", "Cn_dr")
 
-# Typical value and spread, with a tail and without. The spreads are wide enough to span hobby and manned aircraft.
+# Typical value and standard deviation, with a tail and without. These are wide enough for hobby and manned aircraft.
 _TYPICAL = {
     "CL_0": ((0.25, 0.4), (0.05, 0.3)),
     "CL_q": ((6.0, 8.0), (4.0, 8.0)),
@@ -42,7 +42,7 @@ _TYPICAL_ANGLE = 0.15
 
 
 def typical_derivatives(aircraft: Aircraft) -> dict[str, tuple[float, float]]:
-    """The typical value and spread of every derivative that a model can have."""
+    """The typical value and standard deviation of every derivative that a model can have."""
     aspect = aircraft.span**2 / aircraft.area
     slope = 2 * math.pi * aspect / (2 + math.hypot(aspect, 2))  # Helmbold's lift slope
     tailless = is_tailless(aircraft)
@@ -75,7 +75,7 @@ def standard_terms(rudder: bool) -> list[str]:
 
 
 def handbook_model(aircraft: Aircraft, rudder: bool) -> Model:
-    """What an aircraft of this shape is typically like. Its standard errors are the spread among such aircraft."""
+    """What an aircraft of this shape is typically like. Its standard errors are the scatter among such aircraft."""
     typical = typical_derivatives(aircraft)
     derivatives = {
         name: Derivative(value=typical[name][0], std_error=typical[name][1], prior_weight=1.0)

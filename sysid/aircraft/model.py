@@ -124,7 +124,7 @@ class Model(Displayed, Schema):
         """
         errors = [self.derivatives[name].std_error or 0.0 if name in self.derivatives else 0.0 for name in names]
         matrix = np.diag(np.square(errors))
-        if self.covariance:
+        if self.covariance and self.covariance.names:
             wanted = [i for i, name in enumerate(names) if name in self.covariance.names]
             stored = [self.covariance.names.index(names[i]) for i in wanted]
             left_out = np.reshape(
@@ -197,6 +197,11 @@ def on_aircraft(model: Model, aircraft: Aircraft | None) -> Model:
         return model
     kept = {key: getattr(aircraft, key) or getattr(model.aircraft, key) for key in ("chord", "inertia", "propulsion")}
     return model.model_copy(update={"aircraft": aircraft.model_copy(update=kept)})
+
+
+def without_drive(model: Model) -> Model:
+    """Its thrust is then an input of its own."""
+    return model.model_copy(update={"thrust": None, "aircraft": model.aircraft.model_copy(update={"propulsion": None})})
 
 
 def load_model(path: PathLike) -> Model:

@@ -10,7 +10,9 @@ ASSUMED_TRAVEL_DEG = 25.0
 # Two descriptions of one wing differ by less than these shares.
 _SAME_GEOMETRY = dict.fromkeys(("span", "area", "mean_chord"), 0.01)
 # Fuel, payload and ice change the mass by less than this factor.
-_PAYLOAD_FACTOR = 1.6
+PAYLOAD_FACTOR = 1.6
+# kg. A heavier aircraft is taken to burn fuel, unless its log or its file shows an electric drive.
+HEAVIEST_DRONE = 150.0
 
 
 def calibrations(controls: Controls) -> dict[str, SurfaceCalibration]:
@@ -68,7 +70,7 @@ def differences(one: Aircraft, other: Aircraft, tolerances: Mapping[str, float] 
 def other_aircraft(one: Aircraft, other: Aircraft) -> str:
     """What shows that a model of the one does not hold for the other; empty if they could be one on two days."""
     sizes = {"span": 0.02, "area": 0.05} | ({"mean_chord": 0.05} if one.chord and other.chord else {})
-    if not 1 / _PAYLOAD_FACTOR < other.mass / one.mass < _PAYLOAD_FACTOR:
+    if not 1 / PAYLOAD_FACTOR < other.mass / one.mass < PAYLOAD_FACTOR:
         sizes["mass"] = 0.0
     first, second = stated_layout(one.controls), stated_layout(other.controls)
     layouts = f"layout {first} and {second}" if first and second and first != second else ""

@@ -48,8 +48,9 @@ class Propulsion(Schema):
 
     @model_validator(mode="before")
     @classmethod
-    def _diameter_means_propeller(cls, keys: Any) -> Any:
-        return {"model": "propeller", **keys} if isinstance(keys, dict) and keys.get("diameter") else keys
+    def _its_keys_mean_a_propeller(cls, keys: Any) -> Any:
+        of_propeller = isinstance(keys, dict) and any(map(keys.get, ("diameter", "pitch", "kv", "ct", "cp", "table")))
+        return {"model": "propeller", **keys} if of_propeller else keys
 
     @model_validator(mode="after")
     def _is_of_one_model(self) -> Self:

@@ -12,7 +12,7 @@ from sysid.common.signals import CONTROLS, SURFACES
 Seconds = Annotated[Number, Field(ge=0, le=2)]
 
 
-class Usual(NamedTuple):
+class BoundedPrior(NamedTuple):
     """A fit's prior for one parameter, and the bounds that it searches within."""
 
     mean: float
@@ -24,11 +24,11 @@ class Usual(NamedTuple):
 
 # Each is a key of `Actuator`. A fit always estimates the first two, and the others if they predict better.
 EFFECTS = {
-    "delay": Usual(0.04, 0.04, 0.0, 0.4, "s"),
-    "lag": Usual(0.04, 0.04, 0.008, 0.4, "s"),
-    "damping": Usual(0.8, 0.3, 0.3, 3.0, ""),
-    "rate_limit": Usual(4.0, 4.0, 0.2, 40.0, "rad/s"),
-    "backlash": Usual(0.005, 0.01, 1e-5, 0.06, "rad"),
+    "delay": BoundedPrior(0.04, 0.04, 0.0, 0.4, "s"),
+    "lag": BoundedPrior(0.04, 0.04, 0.008, 0.4, "s"),
+    "damping": BoundedPrior(0.8, 0.3, 0.3, 3.0, ""),
+    "rate_limit": BoundedPrior(4.0, 4.0, 0.2, 40.0, "rad/s"),
+    "backlash": BoundedPrior(0.005, 0.01, 1e-5, 0.06, "rad"),
 }
 # By the names that a fit knows: `lag` is that of every surface without a `rudder_lag` or the like of its own.
 SERVO_PARAMETERS = EFFECTS | {f"{surface}_{key}": usual for surface in SURFACES for key, usual in EFFECTS.items()}

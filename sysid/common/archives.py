@@ -126,7 +126,7 @@ def _archive(path: Path, size: int, _modified: int) -> _Archive:
     if any((name,) in members for name in _DOCUMENT_PARTS):
         return _Archive()
     # No member gives more than the size that it states.
-    if sum(info.file_size for info in listed) > min(SIZE_LIMIT, max(RATIO_HOLDS_FROM, RATIO_LIMIT * size)):
+    if sum(info.file_size for info in listed) > unpacked_limit(size):
         return _Archive(fault=too_large())
     if max(map(len, members), default=0) > DEPTH_LIMIT:
         return _Archive(fault=f"its folders lie over {DEPTH_LIMIT} deep, the limit. Unpack it, and name the logs.")
@@ -137,9 +137,13 @@ def _archive(path: Path, size: int, _modified: int) -> _Archive:
     return _Archive(opened, members, folders)
 
 
-def too_large() -> str:
+def unpacked_limit(packed_size: float) -> float:
+    return min(SIZE_LIMIT, max(RATIO_HOLDS_FROM, RATIO_LIMIT * packed_size))
+
+
+def too_large(remedy: str = "If it really is a log, unpack or split it first.") -> str:
     cause = f"it unpacks to over {RATIO_LIMIT} times its size, or over {SIZE_LIMIT / 1e9:g} GB: the limits."
-    return f"{cause} If it really is a log, unpack or split it first."
+    return f"{cause} {remedy}"
 
 
 def _parts(name: str) -> _Parts:

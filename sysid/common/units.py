@@ -22,7 +22,7 @@ _SIZES: dict[str, dict[str, float]] = {
     },
     "m/s2": {"m/s2": 1, "mps2": 1, "cm/s2": 1e-2, "ft/s2": FOOT, "g": GRAVITY, "mg": GRAVITY / 1000},
     "N": {"n": 1, "kgf": GRAVITY, "gf": GRAVITY / 1000, "lbf": POUND_FORCE},
-    "kg/m3": {"kg/m3": 1, "slug/ft3": SLUG_PER_CUBIC_FOOT},
+    "kg/m3": {"kg/m3": 1, "g/m3": 1e-3, "slug/ft3": SLUG_PER_CUBIC_FOOT, "lb/ft3": _POUND / FOOT**3},
     "1": {"1": 1, "0..1": 1, "0-1": 1, "0/1": 1, "%": 1e-2, "norm": 1, "-1..1": 0.5},
     "travel": {"-1..1": 1, "±1": 1, "norm": 1, "1": 1, "%": 1e-2},
     "V": {"v": 1, "cv": 1e-2, "mv": 1e-3},
@@ -49,7 +49,7 @@ _TYPED_SIZES: dict[str, dict[str, float]] = _SIZES | {
     "kg m2": {
         f"{mass}{name}2": weight * size**2 for mass, weight in _SIZES["kg"].items() for name, size in _LENGTHS.items()
     },
-    "kg/m3": _SIZES["kg/m3"] | {"g/l": 1, "g/cm3": 1e3, "lb/ft3": _POUND / FOOT**3},
+    "kg/m3": _SIZES["kg/m3"] | {"g/l": 1, "g/cm3": 1e3},
     "deg": {name: size / _DEGREE for name, size in _SIZES["rad"].items()},
     "deg/us": {"deg/us": 1, "deg/ms": 1e-3, "rad/us": 1 / _DEGREE},
     "us": {"us": 1, "ms": 1e3},

@@ -15,6 +15,7 @@ from sysid.common.archives import on_disk
 from sysid.common.files import PathLike, remove_partials, stem_of
 from sysid.common.problems import InputError
 from sysid.fleet.running import Outcome, Workers, run_each
+from sysid.formats.csv_exports import export_with
 
 JOURNAL = ".sysid-journal"
 # What a job says about its log, in terms that JSON can hold.
@@ -93,9 +94,14 @@ def _run(job: Callable[[Path, Path], Summary], files: tuple[Path, Path]) -> Summ
 
 
 def _stamp(path: Path) -> list[int]:
-    """The size and time of a file or its zip file, or of the files of a DUNE log or a CSV export."""
+    """The size and time of a file or its zip file, or of the files of a DUNE log or a CSV export, parameters too."""
     try:
-        files = sorted([*path.rglob("*.lsf*"), *path.glob("*.csv*")]) if path.is_dir() else [on_disk(path)]
+        if path.is_dir():
+            files = sorted([*path.rglob("*.lsf*"), *path.glob("*.csv*"), *path.glob("*param*")])
+        elif path.is_file() and (export := export_with(path)):
+            files = sorted([*export.files.values(), *path.parent.glob("*param*")])
+        else:
+            files = [on_disk(path)]
         return [number for status in map(Path.stat, files) for number in (status.st_size, status.st_mtime_ns)]
     except OSError:
         return []

@@ -32,7 +32,7 @@ def obstacles(recording: Recording, flight: Flight | None, aircraft: Aircraft | 
     lacking = _missing_signals(present, recording.log.format in ("table", "hdf5"))
     if causes:
         lacking = [name for name in lacking if name not in ("elevator", "aileron")]
-    causes += _unnamed_imu(recording, aircraft)
+    causes += _absent_servos(recording, aircraft) + _unnamed_imu(recording, aircraft)
     by_remedy: dict[str, list[str]] = {}
     for name in lacking:
         by_remedy.setdefault(
@@ -90,6 +90,17 @@ def _absent_channels(recording: Recording, aircraft: Aircraft | None) -> list[st
         f" {', '.join(map(str, sorted(recording.outputs)))}. Correct it, or add the channel with --merge."
         for name, line in calibrations(aircraft.controls).items()
         if line.channel not in recording.outputs
+    ]
+
+
+def _absent_servos(recording: Recording, aircraft: Aircraft | None) -> list[str]:
+    if aircraft is None or not recording.servos:
+        return []
+    return [
+        f"[dune] servos has {name} as id {servo.id}, but the log has only the ids"
+        f" {', '.join(map(str, sorted(recording.servos)))}. Correct it."
+        for name, servo in (aircraft.dune.servos or {}).items()
+        if servo.id not in recording.servos
     ]
 
 

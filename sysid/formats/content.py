@@ -147,7 +147,7 @@ def _within_limit(path: Path, pieces: Iterable[tuple[bytes, int]], share_of_file
     size = 0
     for piece, consumed in pieces:
         size += len(piece)
-        if size > min(SIZE_LIMIT, max(archives.RATIO_HOLDS_FROM, archives.RATIO_LIMIT * consumed * share_of_file)):
+        if size > archives.unpacked_limit(consumed * share_of_file):
             raise InputError.about(path, archives.too_large())
         yield piece
 

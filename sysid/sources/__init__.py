@@ -1,1 +1,1 @@
-"""Named arrays to physical signals. Knows nothing of bytes."""
+"""Finding and opening logs, and their named arrays as physical signals."""

@@ -18,7 +18,7 @@ _HELD_SHARE, _HELD_SECONDS = 0.2, {FLAPS: 60.0, GEAR: 10.0}
 _TRAVEL_TIME = {GEAR: 5.0}
 
 
-def deployed(share: Series, launch: float, reason: str = FLAPS) -> tuple[list[Exclusion], list[Notice]]:
+def deployed(share: Series, launch: float, reason: str) -> tuple[list[Exclusion], list[Notice]]:
     """Where a device is away from its clean position. `share` is 0 when it is retracted, as far as the log knows.
 
     A servo may rest elsewhere, as one does that is a flap one way and a spoiler the other. So the clean position is

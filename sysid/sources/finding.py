@@ -88,6 +88,9 @@ def _logs_in(folder: Path, depth: int, seen: set[Path]) -> list[Path]:
     here = [log for log in found if log.parent == folder and not is_folder(log)]
     originals = {stem_of(log) for log in here if _suffix(log) in (*_LOG_SUFFIXES, ".log")}
     found = [log for log in found if not (log.parent == folder and _is_copy(log, here, originals))]
+    ingested = {log for log in here if _is_ingested(log)}
+    raw = {stem_of(log) for log in found if log.parent == folder and log not in ingested}
+    found = [log for log in found if not (log in ingested and stem_of(log) in raw)]
     # An export that is not named for any log is taken for that of the log beside it.
     leads = [export.lead for export in exports if not (export.stem in originals or (originals and not export.stem))]
     found += [folder] if len(exports) == len(leads) == 1 and not found else leads
@@ -105,6 +108,14 @@ def _is_copy(log: Path, files: list[Path], originals: set[str]) -> bool:
         return True
     resaved = log.suffix.lower() in _RESAVED
     return resaved and any(stem_of(file) == log.stem and file.suffix.lower() not in _RESAVED for file in files)
+
+
+def _is_ingested(file: Path) -> bool:
+    """Whether it is a stored flight, which `ingest` leaves beside its log and under its name."""
+    try:
+        return _suffix(file) in (".h5", ".hdf5") or (_suffix(file) == ".csv" and b"sysid-flight" in peek(file, HEAD))
+    except InputError:
+        return False
 
 
 def _identity(log: Path) -> tuple[int, bytes]:

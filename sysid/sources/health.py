@@ -15,7 +15,7 @@ from sysid.sources.streams import Stream, exclusions
 # ArduPilot's own limits: its filter will not start on a poorer fix, and its manual accepts vibration up to this.
 _FEWEST_SATELLITES, _MOST_HDOP = 6, 2.5
 _MOST_VIBRATION = 30.0  # m/s²
-_FIX_3D = 3
+FIX_3D = 3
 _RESET_TEXT = re.compile(r"yaw (re-?)?(align|reset)|lane switch|primary (EKF )?changed", re.IGNORECASE)
 _ESTIMATOR_TEXT = re.compile(r"AHRS: (\w+) active")
 
@@ -62,7 +62,7 @@ def without_fix(receivers: Iterable[Stream], fix: str, satellites: str, hdop: st
     poor = np.ones(len(t), bool)
     for gps in receivers:
         kind, count, dilution = (held(gps.t, gps.rows.numbers(field), t) for field in (fix, satellites, hdop))
-        poor &= (kind < _FIX_3D) | ((count > 0) & (count < _FEWEST_SATELLITES)) | (dilution > _MOST_HDOP)
+        poor &= (kind < FIX_3D) | ((count > 0) & (count < _FEWEST_SATELLITES)) | (dilution > _MOST_HDOP)
     return GPS.during(t, poor)
 
 

@@ -150,3 +150,18 @@ def test_relative_paths_follow_the_caller_into_another_folder(tmp_path, monkeypa
         monkeypatch.chdir(folder)
         found = run_each(Path.resolve, [Path("a"), Path("b")], Workers(2))
         assert [outcome.result for outcome in found] == [folder.resolve() / "a", folder.resolve() / "b"]
+
+
+def test_an_export_is_done_again_when_any_of_its_files_changes(tmp_path):
+    lead, other = (tmp_path / f"a_{topic}_0.csv" for topic in ("sensor_combined", "vehicle_attitude"))
+    for file in (lead, other):
+        file.write_text("timestamp,x\n1,2\n")
+    outputs = plan_outputs([lead], tmp_path / "out", ".txt")
+
+    def resumed():
+        return write_each(copy, outputs, tmp_path / "out", "same")[0].resumed
+
+    assert [resumed(), resumed()] == [False, True]
+    for file in (other, tmp_path / "a.params"):
+        file.write_text("timestamp,x\n1,2\n3,4\n")
+        assert [resumed(), resumed()] == [False, True]

@@ -1,15 +1,18 @@
 """A second log on another clock."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from log_builders import DUNE_PLANE, PLANE, UNIX, assert_is_the_flight, codes, dataflash, lsf, tlog, truth
 
-from sysid.common.problems import InputError
+from sysid.common.problems import InputError, Notice
 from sysid.flight.loading import load_flight
 from sysid.flight.storage.storing import save_flight
 from sysid.flight.sync.alignment import NoMatch, align
+from sysid.flight.sync.merging import merged
+from sysid.sources.reading import read_recording
 from sysid.sources.recording import Series
 
 
@@ -92,3 +95,10 @@ def test_a_stored_flight_takes_a_second_log_and_keeps_its_commands(save, tmp_pat
     )
     assert_is_the_flight(flight, least_share=0.9)
     assert flight.commands["elevator"].uncertainty == pytest.approx(0.02)
+
+
+def test_the_second_logs_warnings_come_along(save):
+    main = read_recording(save(lsf(end=45, channels=0), "Data.lsf"), PLANE)
+    other = read_recording(save(dataflash(end=45).binary(), "onboard.BIN"), PLANE)
+    both = merged(main, replace(other, warnings=(Notice("uneven-travel", "It is uneven."),)))
+    assert both.warnings[-1] == Notice("uneven-travel", f"In {other.name}: It is uneven.")

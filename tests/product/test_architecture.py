@@ -15,8 +15,8 @@ SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 LAYERS = [
     "__init__ common maneuvers",
     "aircraft",
-    "fleet formats physics",
-    "sources",
+    "formats physics",
+    "fleet sources",
     "flight",
     "filtering",
     "icing identify thermal",

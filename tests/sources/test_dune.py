@@ -184,6 +184,9 @@ def test_servo_angles_are_named_in_the_aircraft_file(load, message):
     named = Dune(servos={"elevator": {"id": 0, "gain": -1}, "aileron": {"id": 1, "gain": 0.5}})
     flight = load(lsf(end=14, channels=0) + servos, PLANE.model_copy(update={"dune": named}))
     assert_is_the_flight(flight, UNIX, controls=("elevator", "aileron"))
+    wrong = Dune(servos={"elevator": {"id": 0}, "aileron": {"id": 1}, "rudder": {"id": 7}})
+    with pytest.raises(InputError, match="rudder as id 7, but the log has only the ids 0, 1"):
+        load(lsf(end=14, channels=0) + servos, PLANE.model_copy(update={"dune": wrong}))
     with pytest.raises(InputError, match=r"angles of the servos 0, 1.*\[dune\] servos"):
         load(lsf(end=14, channels=0) + servos, PLANE)
 

@@ -1,14 +1,17 @@
 """Which files are logs, and the limits on them."""
 
 import gzip
+import os
 import zlib
 
 import numpy as np
 import pytest
 from log_builders import PLANE, PX4_PARAMETERS, DataFlash, dataflash, lsf, px4_topics, tlog, ulog
 
+from sysid.aircraft.aircraft import find_aircraft_file
 from sysid.common.problems import InputError
 from sysid.flight.loading import load_flight
+from sysid.flight.storage.storing import save_flight
 from sysid.formats.content import open_content
 from sysid.formats.detection import format_of
 from sysid.sources.finding import find_logs
@@ -101,3 +104,20 @@ def test_endless_redefinitions_are_refused(load, form, monkeypatch):
         log.define("X", "Q", f"Field{k}")
     with pytest.raises(InputError, match="redefines its record types"):
         load(getattr(log, form)())
+
+
+@pytest.mark.parametrize("suffix", [".h5", ".csv"])
+def test_an_ingested_flight_beside_its_log_is_no_second_flight(save, tmp_path, plain, suffix):
+    log = save(plain.binary(), "a.BIN")
+    for name in ("a", "b"):
+        save_flight(load_flight(log, PLANE), tmp_path / f"{name}{suffix}")
+    assert find_logs(tmp_path) == [log, tmp_path / f"b{suffix}"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="A link needs special rights")
+def test_a_linked_log_has_the_aircraft_file_beside_the_link_and_else_its_own(save, tmp_path):
+    theirs, link = save(b"", "raw/aircraft.toml"), save(b"", "day/notes.txt").with_name("a.BIN")
+    link.symlink_to(save(b"", "raw/a.BIN"))
+    assert find_aircraft_file(link) == theirs
+    ours = save(b"", "day/aircraft.toml")
+    assert find_aircraft_file(link) == ours

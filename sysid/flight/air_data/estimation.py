@@ -139,7 +139,6 @@ def _zero_sideslip(attitude: Array, ground: Array, speed: Array) -> Array:
 def _without_pitot(flight: Flight, attitude: Array, ground: Array) -> tuple[Array, _Calibration]:
     """The wind from the heading against the track, and from the airspeed being roughly steady."""
     wind = np.zeros_like(ground)
-    calibration = _Calibration(1.0, 0.2, 1.0)
     for _ in range(2):
         typical = np.full(len(ground), np.nanmedian(np.linalg.norm(ground - wind, axis=1)))
         sensed = _turned(to_earth, attitude, body_velocity(typical, _zero_sideslip(attitude, ground, typical)))

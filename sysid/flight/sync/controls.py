@@ -29,7 +29,7 @@ def commanded(recording: Recording, controls: Controls) -> tuple[dict[str, Serie
         f" {', '.join(assumed)}; the control derivatives scale with it. Measure it, and set [controls] travel_deg."
     )
     notices = [Notice("travel-assumed", message)] if assumed and not controls.travel_deg else []
-    if controls.throttle and recording.outputs and "throttle" not in shares | known:
+    if controls.throttle and recording.outputs and controls.throttle.channel not in recording.outputs:
         message = f"[controls] throttle is on channel {controls.throttle.channel}, which the log lacks."
         notices.append(Notice("no-throttle", f"{message} Correct it, or add the channel with --merge."))
     return shares | known, notices

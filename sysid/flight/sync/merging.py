@@ -51,6 +51,9 @@ def merged(main: Recording, other: Recording) -> Recording:
     signals, mounting = _with_mounting(main, other, _moved(signals, alignment, other.name))
     taken = [*signals, *demands, *(f"output {channel}" for channel in outputs)]
     takes_controls = "elevator" in lacking and not main.outputs
+    taken_from = Notice("merged", f"Taken from {other.name}: {', '.join(taken)}. {alignment}")
+    # The damage of both logs is told together.
+    its_own = [Notice(n.code, f"In {other.name}: {n.message}") for n in other.warnings if n.code != "damaged-log"]
     return replace(
         main,
         log=replace(main.log, damage=main.log.damage + other.log.damage),
@@ -64,7 +67,7 @@ def merged(main: Recording, other: Recording) -> Recording:
             *main.exclusions,
             *(replace(e, start=alignment.moved(e.start), end=alignment.moved(e.end)) for e in other.exclusions),
         ),
-        warnings=(*main.warnings, Notice("merged", f"Taken from {other.name}: {', '.join(taken)}. {alignment}")),
+        warnings=(*main.warnings, taken_from, *its_own),
     )
 
 

@@ -35,7 +35,7 @@ _AIRSPEEDS = ("eas", "airspeed", "pitot")
 _FASTER_ONBOARD = "Set LOG_BITMASK to 65535 and LOG_FILE_RATEMAX to 0."
 _FASTER = {
     "tlog": "Use the onboard log.",
-    "ulog": "Set SDLOG_PROFILE to 25.",
+    **dict.fromkeys(("ulog", "ulog-csv"), "Set SDLOG_PROFILE to 25."),
     "lsf": "Raise the rate of the task that sends it, such as the autopilot's Telemetry Rate.",
     **dict.fromkeys(("table", "hdf5"), "Record it faster, or export more of what was recorded."),
 }
@@ -68,8 +68,8 @@ def synchronise(
     With `consume`, the recording gives up each signal once it is resampled, so that a long log is not held twice.
     """
     settings = aircraft.controls if aircraft else Controls()
-    deaf = aircraft is not None and not aircraft.air_data.pitot
-    sources = {name: s for name, s in recording.signals.items() if len(s.t) > 1 and not (deaf and name in _AIRSPEEDS)}
+    ignored = _AIRSPEEDS if aircraft and not aircraft.air_data.pitot else ()
+    sources = {name: s for name, s in recording.signals.items() if len(s.t) > 1 and name not in ignored}
     deflections, warnings = commanded(recording, settings)
     grid = _grid(recording, {name: s for name, s in sources.items() if name not in AUXILIARY} or deflections, rate)
     mounting = mounting_of(recording, aircraft)

@@ -201,7 +201,7 @@ def _controls(recording: Recording | None, found: list[str], to_do: list[str]) -
     lines.append("# A calibration is: degrees = offset_deg + deg_per_us * pulse width. Positive is trailing edge down")
     lines.append("# (left, for a rudder); a positive aileron rolls to the right.")
     surfaces = _SURFACES[layout] if layout in _SURFACES else (*_SURFACES["conventional"], *_SURFACES["elevon"])
-    for number, surface in enumerate(surfaces, start=1):
+    for number, surface in zip((1, 2, 4, 5, 6), surfaces, strict=False):
         lines.append(
             f"# {surface} = {{ channel = {channels.get(surface, number)}, offset_deg = -75, deg_per_us = 0.05 }}"
         )

@@ -93,7 +93,9 @@ class Table:
     @property
     def time_name(self) -> str:
         """`t`, or another usual name for the time in a table that has that instead."""
-        return next((name for name in _TIME_NAMES if self.find(name, "s")), "t")
+        # A capital T beside another clock is a thrust or a temperature.
+        names = _TIME_NAMES[1:] if "T" in self.names and "t" not in self.names else _TIME_NAMES
+        return next((name for name in names if self.find(name, "s")), "t")
 
     def time(self, name: str | None = None, written_in: str | None = None) -> Array:
         """The time column in seconds: filled in every row, and rising."""

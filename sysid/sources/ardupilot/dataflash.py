@@ -90,7 +90,9 @@ class _Source(Onboard):
         return self.primary(name, name, choice, np.inf, lambda stream: flagged(stream, read(stream)))[0]
 
     def _from_gps(self, read: Callable[[Stream], dict[str, Series]]) -> dict[str, Series]:
-        return self._estimated("GPS", FIRST, lambda stream: read(stream.where(stream.rows.numbers("Status") >= 3)))
+        return self._estimated(
+            "GPS", FIRST, lambda stream: read(stream.where(stream.rows.numbers("Status") >= health.FIX_3D))
+        )
 
     def gps_velocity(self) -> dict[str, Series]:
         def read(gps: Stream) -> dict[str, Series]:
@@ -105,7 +107,7 @@ class _Source(Onboard):
         return self._from_gps(lambda gps: gps.signals(["height"], ["Alt"]))
 
     def epoch(self) -> float | None:
-        gps = self.log["GPS"].where(self.log["GPS"].numbers("Status") >= 3)
+        gps = self.log["GPS"].where(self.log["GPS"].numbers("Status") >= health.FIX_3D)
         week, milliseconds = (gps.numbers(gps.first_of(*fields)) for fields in (("GWk", "Week"), ("GMS", "TimeMS")))
         return epoch_of(self.times(gps), _GPS_EPOCH + _WEEK * week + milliseconds / 1e3)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sysid.aircraft.properties import layout_of
 from sysid.common.problems import Notice
+from sysid.common.signals import MIXED
 from sysid.sources.ardupilot.old_mixers import OLD_FLAPERONS, undo_old_mixers
 from sysid.sources.configuration import FLAPS, GEAR, deployed
 from sysid.sources.mixing import Rigging, mean_of, unmix
@@ -136,7 +137,7 @@ def _without_leftovers(surfaces: dict[str, Series], layout: str | None) -> str |
     found = layout_of(surfaces)
     if layout == "conventional" and "elevator" in surfaces:
         return layout
-    for name in {"elevon": ("elevator", "aileron"), "vtail": ("elevator", "rudder")}.get(found or "", ()):
+    for name in MIXED.get(found or "", ()):
         surfaces.pop(name, None)
     return found
 

@@ -11,6 +11,7 @@ from sysid.formats.mavlink import VEHICLES
 from sysid.formats.rows import Rows
 from sysid.formats.ulog import ULog
 from sysid.sources.clocks import epoch_of
+from sysid.sources.health import FIX_3D
 from sysid.sources.parameters import Parameters
 from sysid.sources.powertrain import Readings, readings, with_powertrain
 from sysid.sources.px4 import actuators, faults
@@ -114,7 +115,7 @@ def _attitude(attitude: Stream) -> dict[str, Series]:
 
 def _navigation(log: ULog) -> dict[str, Series]:
     local, gps = topic(log, "vehicle_local_position"), topic(log, "vehicle_gps_position")
-    gps = gps.where(~(gps.rows.numbers("fix_type") < 3))
+    gps = gps.where(~(gps.rows.numbers("fix_type") < FIX_3D))
     velocity = first_found(
         lambda: local.where(local.rows.numbers("v_xy_valid") != 0).signals(VELOCITIES, ("vx", "vy", "vz")),
         lambda: gps.signals(VELOCITIES, ("vel_n_m_s", "vel_e_m_s", "vel_d_m_s")),

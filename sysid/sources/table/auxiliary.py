@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sysid.aircraft.aircraft import Column
+from sysid.aircraft.properties import PAYLOAD_FACTOR
 from sysid.common.arrays import Array
 from sysid.common.problems import InputError, Notice
 from sysid.common.signals import AUXILIARY, UNITS
@@ -14,8 +15,6 @@ from sysid.formats.table.table import Table
 _NO_READING = (-1, 0xFFFF)
 # V, A and °C. A column without a unit that exceeds these is in another.
 _LARGEST = {"voltage": 1000.0, "current": 1000.0, "temperature": 90.0}
-# Fuel and payload change the mass by less than this factor, and pounds by more.
-_MASS_FACTOR = 1.8
 _LIKELY_UNITS = {"voltage": "mV", "current": "mA", "mass": "lb", "temperature": "K"}
 
 
@@ -53,7 +52,7 @@ def _checked(table: Table, name: str, source: Column, values: Array, mass: float
     if source.unit or column.unit or not len(known):
         return values
     level = float(np.percentile(known, 90))
-    far_from_mass = name == "mass" and mass is not None and not 1 / _MASS_FACTOR < level / mass < _MASS_FACTOR
+    far_from_mass = name == "mass" and mass is not None and not 1 / PAYLOAD_FACTOR < level / mass < PAYLOAD_FACTOR
     if far_from_mass or level > _LARGEST.get(name, np.inf):
         example = f"{column.name} ({_LIKELY_UNITS[name]})"
         cause = f"column '{column.name}' holds {level:.4g}, which is implausible in {UNITS[name]} for this aircraft."

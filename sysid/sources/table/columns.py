@@ -47,9 +47,13 @@ def table_recording(table: Table, aircraft: Aircraft | None) -> Recording:
     values = {name: column for name, column in values.items() if name not in AUXILIARY} | extras
     rows, dropped = _timed_rows(table, sources["t"].name, values["t"])
     values = {name: column[rows] for name, column in values.items() if np.isfinite(column[rows]).any()}
+    # What hardly changes is often written once.
+    for name in ("rho", "mass"):
+        if name in values and np.isfinite(values[name]).sum() == 1:
+            values[name] = np.full(len(rows), np.nanmax(values[name]))
     if not own:
         bare = {name: s.name for name, s in sources.items() if name in values and not stated_unit(table, name, s)}
-        upright = aircraft is not None and not aircraft.imu.rotation_deg
+        upright = aircraft is not None and not any(aircraft.imu.rotation_deg or ())
         travel_deg = aircraft.controls.travel_deg if aircraft else None
         if causes := implausible_units(values, bare, upright, travel_deg):
             raise InputError.about(table.path, *causes)

@@ -8,13 +8,13 @@ from sysid.aircraft.properties import ASSUMED_TRAVEL_DEG
 from sysid.common.arrays import Array, Mask
 from sysid.common.constants import GRAVITY
 from sysid.common.problems import Notice
-from sysid.common.signals import ACCELERATIONS, ANGLES, PAIRED_SURFACES, RATES, SURFACES
+from sysid.common.signals import ACCELERATIONS, ANGLES, PAIRED_SURFACES, RATES
 from sysid.common.wording import quoted
+from sysid.sources.table.names import DEFLECTIONS
 
 # What nine samples in ten of a flight stay under, in radians and rad/s.
 _USUAL = {"alpha": 0.8, "beta": 0.8, "p": 12.0, "q": 5.0, "r": 4.0, "elevator": 0.7, "aileron": 0.7, "rudder": 0.8}
 _USUAL |= dict.fromkeys(PAIRED_SURFACES, 0.8)
-_DEFLECTIONS = (*SURFACES, *PAIRED_SURFACES)
 _LARGEST_DEFLECTION = 0.95
 # A surface that reaches this many radians in flight, or this many times its travel, is not in radians.
 _FURTHEST, _BEYOND_TRAVEL = 0.8, 1.5
@@ -36,7 +36,7 @@ def implausible_units(
         doubts = {name: unit for name, unit in doubts.items() if not (weightless and name in ACCELERATIONS)}
         if "t" not in doubts or "t" not in bare:
             doubts = _by_kinematics(values) | doubts
-        upside_down = upright and "az" in values and _level(values["az"] * _cosine_of_tilt(values), 50, False) > 3
+        upside_down = upright and "az" in values and _percentile(values["az"] * _cosine_of_tilt(values), 50, False) > 3
     causes = []
     for unit in dict.fromkeys(doubts.values()):
         if names := [name for name in values if doubts.get(name) == unit and name in bare]:
@@ -57,7 +57,7 @@ def implausible_units(
 def large_deflections(values: Mapping[str, Array], bare: Mapping[str, str], travel_deg: float | None) -> list[Notice]:
     """Surfaces without a unit that could be in radians, but go further than is usual."""
     travel = travel_deg or ASSUMED_TRAVEL_DEG
-    reach = {bare[name]: np.degrees(_level(v, 99.5)) for name, v in _bare_surfaces(values, bare).items()}
+    reach = {bare[name]: np.degrees(_percentile(v, 99.5)) for name, v in _bare_surfaces(values, bare).items()}
     if not (names := [name for name, degrees in reach.items() if degrees > 1.2 * travel]):
         return []
     message = (
@@ -94,39 +94,41 @@ def _cause(names: list[str], columns: list[str], unit: str) -> str:
 def _moving(values: Mapping[str, Array]) -> Mask:
     """Vanes swing and surfaces are run to their stops on the ground."""
     speed = speed_of(values)
-    return ~(speed < 0.5 * _level(speed, 90))
+    return ~(speed < 0.5 * _percentile(speed, 90))
 
 
 def _bare_surfaces(values: Mapping[str, Array], bare: Mapping[str, str]) -> dict[str, Array]:
     moving = _moving(values)
-    return {name: values[name][moving] for name in _DEFLECTIONS if name in values and name in bare}
+    return {name: values[name][moving] for name in DEFLECTIONS if name in values and name in bare}
 
 
 def _by_size(values: Mapping[str, Array]) -> dict[str, str]:
     moving, doubts = _moving(values), {}
     for name in _USUAL.keys() & values.keys():
-        surface = name in _DEFLECTIONS
-        if _level(values[name][moving], 90) > _USUAL[name] or (
-            surface and _level(values[name][moving], 99) > _LARGEST_DEFLECTION
+        surface = name in DEFLECTIONS
+        if _percentile(values[name][moving], 90) > _USUAL[name] or (
+            surface and _percentile(values[name][moving], 99) > _LARGEST_DEFLECTION
         ):
             doubts[name] = "deg/s" if name in RATES else "deg"
-    if "theta" in values and _level(values["theta"], 99) > (1.7 if "phi" in values else 7.0):
+    if "theta" in values and _percentile(values["theta"], 99) > (1.7 if "phi" in values else 7.0):
         doubts["theta"] = "deg"
     # Where one of a kind is in degrees, so are the others, unless they were converted one by one.
     if "theta" in doubts:
-        doubts |= {name: "deg" for name in ("phi", "psi") if name in values and _level(values[name], 99) > 6.3}
-    if "throttle" in values and _level(values["throttle"], 99) > 1.5:
+        doubts |= {name: "deg" for name in ("phi", "psi") if name in values and _percentile(values[name], 99) > 6.3}
+    if "throttle" in values and _percentile(values["throttle"], 99) > 1.5:
         doubts["throttle"] = "%"
-    for name in (*_DEFLECTIONS, "throttle"):
-        if name in values and 700 < _level(values[name], 50) < 2300:
+    for name in (*DEFLECTIONS, "throttle"):
+        if name in values and 700 < _percentile(values[name], 50) < 2300:
             doubts[name] = "pulse"
     if "az" in values:
-        force = _level(np.sqrt(sum(values[name] ** 2 for name in ACCELERATIONS if name in values)), 50) / GRAVITY
+        force = _percentile(np.sqrt(sum(values[name] ** 2 for name in ACCELERATIONS if name in values)), 50) / GRAVITY
         for unit, low, high in (("g", 0.05, 0.25), ("mg", 40, 300)):
             doubts |= dict.fromkeys(ACCELERATIONS, unit) if low < force < high else {}
-    if "rho" in values and _level(values["rho"], 50) < 0.003:
-        doubts["rho"] = "slug/ft3"
-    if (interval := _level(np.diff(values["t"]), 50)) >= 1:
+    if "rho" in values:
+        density = _percentile(values["rho"], 50)
+        for unit, low, high in (("slug/ft3", -1, 0.003), ("lb/ft3", 0.003, 0.1), ("g/m3", 2, np.inf)):
+            doubts |= {"rho": unit} if low <= density < high else {}
+    if (interval := _percentile(np.diff(values["t"]), 50)) >= 1:
         doubts["t"] = "ms" if interval < 500 else "us" if interval < 5e5 else "ns"
     return doubts
 
@@ -135,10 +137,14 @@ def _shares_of_travel(values: Mapping[str, Array], bare: Mapping[str, str], trav
     """Surfaces that go too far for radians, yet never beyond 1. In degrees they would hardly move."""
     surfaces = _bare_surfaces(values, bare)
     furthest = min(_FURTHEST, _BEYOND_TRAVEL * np.radians(travel_deg or 90.0))
-    too_far = any(_level(v, 90) > _USUAL[name] or _level(v, 99.5) > furthest for name, v in surfaces.items())
-    within_one = not any(_level(v, 99.9) > 1.05 for v in surfaces.values())
+    too_far = any(_percentile(v, 90) > _USUAL[name] or _percentile(v, 99.5) > furthest for name, v in surfaces.items())
+    within_one = not any(_percentile(v, 99.9) > 1.05 for v in surfaces.values())
     doubts = dict.fromkeys(surfaces, "-1..1") if too_far and within_one else {}
-    if "throttle" in values and _level(values["throttle"], 99) < 1.05 and _level(values["throttle"], 10, False) < -0.1:
+    if (
+        "throttle" in values
+        and _percentile(values["throttle"], 99) < 1.05
+        and _percentile(values["throttle"], 10, False) < -0.1
+    ):
         doubts["throttle"] = "-1..1"
     return doubts
 
@@ -163,7 +169,7 @@ def _lacks_gravity(values: Mapping[str, Array], upright: bool) -> bool:
     if size > 0.9 * GRAVITY or "ay" not in values or "phi" not in values:
         return False
     sideways = GRAVITY * np.sin(values["phi"]) * np.cos(values.get("theta", 0.0))
-    return _level(sideways, 75) > 1 and _level(values["ay"] - sideways, 75) < 0.4 * _level(sideways, 75)
+    return _percentile(sideways, 75) > 1 and _percentile(values["ay"] - sideways, 75) < 0.4 * _percentile(sideways, 75)
 
 
 def _lift_per_pull(values: Mapping[str, Array]) -> float:
@@ -186,7 +192,7 @@ def _by_kinematics(values: Mapping[str, Array]) -> dict[str, str]:
     if "theta" not in changed or "q" not in turned:
         return {}
     # Near the vertical, roll and heading race without the aircraft turning.
-    steep = 0.25 if 1.2 < _level(values["theta"], 95) < 1.6 else 1.0
+    steep = 0.25 if 1.2 < _percentile(values["theta"], 95) < 1.6 else 1.0
     gyros, attitude = sum(turned.values()), sum(changed.values())
     doubts = {name: "deg/s" for name, rate in turned.items() if rate > max(0.3, 3 * attitude)}
     return doubts | {name: "deg" for name, rate in changed.items() if steep * rate > max(0.3, 3 * gyros)}
@@ -194,7 +200,7 @@ def _by_kinematics(values: Mapping[str, Array]) -> dict[str, str]:
 
 def _windows(t: Array, values: Array) -> tuple[Array, Array, int]:
     known = np.isfinite(values)
-    interval = _level(np.diff(t[known]), 50)
+    interval = _percentile(np.diff(t[known]), 50)
     return t[known], values[known], int(np.clip(_WINDOW / interval, 1, len(t))) if interval > 0 else 1
 
 
@@ -214,6 +220,6 @@ def _cosine_of_tilt(values: Mapping[str, Array]) -> Array:
     return np.cos(values.get("phi", 0.0)) * np.cos(values.get("theta", 0.0))
 
 
-def _level(values: Array, percentile: float, magnitude: bool = True) -> float:
+def _percentile(values: Array, percentile: float, magnitude: bool = True) -> float:
     known = values[np.isfinite(values)]
     return float(np.percentile(np.abs(known) if magnitude else known, percentile)) if len(known) else np.nan

@@ -85,3 +85,26 @@ def test_a_stored_flight_is_the_same_through_pandas(columns, load, tmp_path):
     table = pd.read_csv(tmp_path / "flight.csv")
     table.loc[:99, "usable"] = 0
     assert load(table).usable.sum() == len(table) - 100
+
+
+def test_a_capital_t_is_the_clock_only_if_there_is_no_other(columns, load):
+    assert_same(load(columns.rename(columns={"t": "time"}).assign(T=9.5)), columns)
+    assert_same(load(columns.rename(columns={"t": "T"})), columns)
+
+
+@pytest.mark.parametrize(("value", "unit"), [(1200.0, "g/m3"), (0.07491, "lb/ft3"), (0.002328, "slug/ft3")])
+def test_a_density_in_another_unit_has_to_say_so(columns, load, value, unit):
+    with pytest.raises(InputError, match=f"look like {unit}"):
+        load(columns.assign(rho=value))
+    assert load(columns.assign(**{f"rho ({unit})": value}))["rho"] == pytest.approx(1.2, rel=1e-3)
+
+
+def test_a_density_and_a_mass_that_are_written_once_hold_throughout(columns, load, frame):
+    once = np.where(columns.index == 0, 1.0, np.nan)
+    flight = load(columns.assign(rho=once, mass=1.1 * frame.aircraft.mass * once))
+    assert flight["rho"] == pytest.approx(1.0) and flight["mass"] == pytest.approx(1.1 * frame.aircraft.mass)
+
+
+def test_a_rotation_of_zero_does_not_excuse_an_upward_z_axis(columns, load):
+    with pytest.raises(InputError, match="az is positive"):
+        load(columns.assign(az=-columns.az), imu={"rotation_deg": [0, 0, 0]})
