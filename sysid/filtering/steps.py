@@ -95,7 +95,7 @@ class Averager:
         """The steps that these samples complete."""
         used = [name for name in USED if name in samples or name in self._kept]
         size, portion = len(samples["t"]), _STEPS_AT_ONCE * self._count
-        whole = {name: samples[name] if name in samples else np.full(size, np.nan) for name in used}
+        whole = {name: np.asarray(samples[name], float) if name in samples else np.full(size, np.nan) for name in used}
         parts = [self._take({n: s[k : k + portion] for n, s in whole.items()}) for k in range(0, size, portion)]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, STEP), *parts])
 
@@ -180,7 +180,10 @@ class Averager:
         whole = np.isfinite(np.column_stack([steps["state"], steps["inputs"], *forces])).all(axis=1)
         whole &= np.abs(t - signals["t"][index[:, 0]] - self.duration) < self.duration / 2
         on_ground = whole & (signals["airborne"][index] == 0).any(axis=1)
-        on_ground_at = np.maximum.accumulate(np.where(on_ground, t, self._on_ground_at))
+        # A clock that starts again begins another flight.
+        on_ground |= t < signals["t"][index[:, 0]]
+        last = np.maximum.accumulate(np.where(on_ground, np.arange(len(t)), -1))
+        on_ground_at = np.where(last < 0, self._on_ground_at, t[last])
         self._on_ground_at = on_ground_at[-1]
         unmodelled = (signals["usable"][index] == 0).any(axis=1)
         conditions = [t - on_ground_at < FILTER.launch, ~whole, unmodelled]

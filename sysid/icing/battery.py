@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from sysid.aircraft.model import Model
+from sysid.aircraft.properties import HEAVIEST_DRONE
 from sysid.common.compiling import compiled
 from sysid.common.structs import Struct, struct
 from sysid.filtering.states import FilterState
@@ -18,7 +19,6 @@ class BatterySettings(NamedTuple):
     charge: float = 0.05  # the σ at the start
     fall: tuple[float, float] = (0.1, 0.07)  # the mean and σ of what a long flight uses
     time: tuple[float, float] = (600.0, 300.0)  # s in which a usual flight uses most of that, and a short one
-    heaviest_drone: float = 150.0  # kg; a heavier aircraft with a thrust curve is taken to burn fuel
     least_throttle: float = 0.15  # below this a propeller windmills, and its rpm says nothing of the battery
 
 
@@ -33,7 +33,7 @@ def battery_signals(model: Model) -> tuple[str, ...] | None:
         return model.thrust.electric.reads
     stated = model.aircraft.propulsion
     has_drive = stated.model == "propeller" if stated else model.thrust
-    return () if has_drive and model.aircraft.mass < BATTERY.heaviest_drone else None
+    return () if has_drive and model.aircraft.mass < HEAVIEST_DRONE else None
 
 
 def new_battery(model: Model) -> Struct:

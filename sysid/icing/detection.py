@@ -22,13 +22,12 @@ from sysid.flight.loading import load_flight
 from sysid.formats.table.reading import LogLike
 from sysid.icing.alarm import IcingEvent, event_listing
 from sysid.icing.detector import IcingDetector
+from sysid.icing.feed import needs_throttle
 from sysid.icing.learning import LEARNING, is_typical
 from sysid.icing.models import as_models, flown_as
 from sysid.icing.notices import notices
 from sysid.icing.route import coldest, route_of
 from sysid.icing.settings import DETECTOR
-from sysid.physics.plant import plant_of
-from sysid.physics.propulsion import has_throttle
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -180,7 +179,7 @@ def detect_icing(
 def _obstacles(flight: Flight, clean: Model) -> Iterator[str]:
     if missing := missing_signals(samples_of(flight)):
         yield f"it has no {', '.join(missing)}. See 'sysid inspect' for how to log them."
-    if is_typical(clean) or has_throttle(plant_of(clean).drive):
+    if needs_throttle(clean):
         if "throttle" not in flight:
             yield "it has no throttle, so thrust cannot be told from drag. Log it, or use 'sysid ingest --merge'."
     elif "thrust" not in flight and "throttle" in flight and np.any(flight["throttle"][flight.airborne] > 0.05):

@@ -16,9 +16,13 @@ from sysid.physics.plant import plant_of
 from sysid.physics.propulsion import has_throttle
 
 
+def needs_throttle(model: Model) -> bool:
+    return is_typical(model) or has_throttle(plant_of(model).drive)
+
+
 def lacking_signals(model: Model, samples: Mapping[str, object]) -> list[str]:
     """Those that no result can do without."""
-    lacks_throttle = "throttle" not in samples and (is_typical(model) or has_throttle(plant_of(model).drive))
+    lacks_throttle = "throttle" not in samples and needs_throttle(model)
     return missing_signals(samples) + ["throttle"] * lacks_throttle
 
 

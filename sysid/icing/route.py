@@ -8,8 +8,7 @@ import numpy as np
 from sysid.aircraft.aircraft import Aircraft
 from sysid.common.arrays import Array
 from sysid.flight.flight import Flight
-
-_LAPSE_RATE = 0.0065  # K/m
+from sysid.physics.atmosphere import LAPSE_RATE
 
 
 def route_of(flight: Flight, aircraft: Aircraft, t: Array) -> dict[str, Array]:
@@ -23,7 +22,7 @@ def route_of(flight: Flight, aircraft: Aircraft, t: Array) -> dict[str, Array]:
     if (stated := aircraft.air_data.temperature_c) is not None:
         height = flight.stack("height")[:, 0]
         found["temperature"] = np.fmin(
-            found.get("temperature", np.nan), stated - _LAPSE_RATE * (height - np.fmin.reduce(height))
+            found.get("temperature", np.nan), stated - LAPSE_RATE * (height - np.fmin.reduce(height))
         )
     return {name: np.interp(t, flight.t, values) for name, values in found.items()}
 

@@ -19,7 +19,7 @@ from sysid.common.files import PathLike
 from sysid.common.problems import InputError, check_choice
 from sysid.common.signals import SURFACES
 from sysid.formats.table.reading import LogLike
-from sysid.identify.data.loading import Logs, load_logs, sources_of
+from sysid.identify.data.loading import Logs, load_logs, on_the_day, sources_of
 from sysid.identify.data.preparation import PreparedLog
 from sysid.identify.data.window_choice import moving_surfaces, windows_to_fit
 from sysid.identify.drag.choice import choose_drive
@@ -77,7 +77,8 @@ def fit(
     baseline
         The clean model, when the logs are of the iced aircraft.
     terms
-        Names of derivatives: `+name` adds one, `-name` removes one, and plain names replace those of their coefficient.
+        Names of derivatives: `+name` adds one, `-name` removes one, and plain standard names replace those of their
+        coefficient.
     select_terms
         Choose the terms by stepwise regression. What `terms` adds or removes stays so.
     merge
@@ -183,7 +184,8 @@ def fit_campaign(
     axes
         `both`, `longitudinal` or `lateral`.
     terms
-        Names of derivatives: `+name` adds one, `-name` removes one, and plain names replace those of their coefficient.
+        Names of derivatives: `+name` adds one, `-name` removes one, and plain standard names replace those of their
+        coefficient.
     select_terms
         Choose the terms by stepwise regression. What `terms` adds or removes stays so.
     fix
@@ -213,9 +215,10 @@ def fit_campaign(
     fit_part = partial(
         fit, method=method, axes=axes, terms=terms, select_terms=select_terms, fix=fix, prior=prior, standard=standard
     )
-    results, iced = {"clean": fit_part(folder / "clean", aircraft)}, folder / "iced"
+    clean, iced = folder / "clean", folder / "iced"
+    results = {"clean": fit_part(clean, on_the_day(aircraft, clean))}
     if is_folder(iced) and any(not entry.name.startswith(".") for entry in entries(iced)):
-        results["iced"] = fit_part(iced, aircraft, baseline=results["clean"].model)
+        results["iced"] = fit_part(iced, on_the_day(aircraft, iced), baseline=results["clean"].model)
     return results
 
 

@@ -108,7 +108,14 @@ class FitResult(Displayed):
 
     @cached_property
     def predictions(self) -> list[WindowPrediction]:
-        return self._stages.held_out or predict(self.model, self._stages.task.logs, self._stages.task.windows)
+        """Of every window. One that output error used is predicted from the others."""
+        stages, task = self._stages, self._stages.task
+        found = (
+            dict(zip(stages.output_error.solution.fits, stages.held_out, strict=True)) if stages.output_error else {}
+        )
+        if rest := [index for index in range(len(task.windows)) if index not in found]:
+            found |= zip(rest, predict(self.model, task.logs, [task.windows[index] for index in rest]), strict=True)
+        return [found[index] for index in range(len(task.windows))]
 
     @property
     def regressions(self) -> dict[str, LeastSquares]:

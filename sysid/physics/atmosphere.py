@@ -7,7 +7,7 @@ from sysid.common.arrays import Array
 GAS_CONSTANT = 287.05287
 SEA_LEVEL_PRESSURE = 101325.0
 _SEA_LEVEL_TEMPERATURE = 288.15
-_LAPSE_RATE = 0.0065
+LAPSE_RATE = 0.0065  # K/m
 _EXPONENT = 5.25588
 _TROPOPAUSE = 11000.0
 _TROPOPAUSE_TEMPERATURE = 216.65
@@ -16,7 +16,7 @@ _STRATOSPHERE_SCALE_HEIGHT = 6341.62
 
 def standard_pressure(height: Array) -> Array:
     """The International Standard Atmosphere, to 20 km."""
-    below = (1 - _LAPSE_RATE * np.minimum(height, _TROPOPAUSE) / _SEA_LEVEL_TEMPERATURE) ** _EXPONENT
+    below = (1 - LAPSE_RATE * np.minimum(height, _TROPOPAUSE) / _SEA_LEVEL_TEMPERATURE) ** _EXPONENT
     return SEA_LEVEL_PRESSURE * below * np.exp(-np.maximum(height - _TROPOPAUSE, 0) / _STRATOSPHERE_SCALE_HEIGHT)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from sysid.common.wording import utc
 from sysid.icing.alarm import event_listing
 from sysid.icing.detection import IcingResult
+from sysid.icing.settings import DETECTOR
 from sysid.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Axis, Chart, time_axis
 from sysid.report.page import Page, Plot, Section
 from sysid.summaries.icing import icing_verdict
@@ -49,7 +50,12 @@ def icing_page(result: IcingResult) -> Page:
 
 
 def _all_clear(summary: dict[str, Any]) -> bool:
-    return not any(summary[f"{flag}_seconds"] > 0 for flag in ("iced", "propeller_ice", "pitot_fault", "misfit"))
+    raised = any(summary[f"{flag}_seconds"] > 0 for flag in ("iced", "propeller_ice", "pitot_fault", "misfit"))
+    return not (raised or _mostly_held(summary))
+
+
+def _mostly_held(summary: dict[str, Any]) -> bool:
+    return bool(summary["held_seconds"] > summary["judged_seconds"] / 2)
 
 
 def _has_severity(result: IcingResult) -> bool:
@@ -66,6 +72,8 @@ def _next_steps(result: IcingResult, summary: dict[str, Any]) -> Iterator[str]:
         yield "Inspect the propeller and the motor's bearings, which drew more power than their rpm accounts for."
     if summary["pitot_fault_seconds"]:
         yield "Check the pitot and its tubes for ice and water before the next flight."
+    if _mostly_held(summary):
+        yield "Most of the flight could not be judged, so do not take it as free of ice. The warnings say why."
     if not _has_severity(result):
         yield "To get a severity too, fly with artificial ice and fit that: sysid fit LOG --baseline MODEL"
     elif _all_clear(summary):
@@ -73,7 +81,8 @@ def _next_steps(result: IcingResult, summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _explanation(result: IcingResult) -> Iterator[str]:
-    scale = "0 is the clean model and 1 the iced one" if _has_severity(result) else "1 is typical ice, 120 % more drag"
+    typical = f"1 is typical ice, {100 * DETECTOR.typical_drag:.0f} % more drag"
+    scale = "0 is the clean model and 1 the iced one" if _has_severity(result) else typical
     yield (
         f"The estimate comes from {_METHODS[result.method]}. It uses no later data. The alarm is raised when a "
         f"severity under {result.threshold / 2:g} has lost nearly all its weight and one over {result.threshold:g} "

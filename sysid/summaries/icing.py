@@ -36,7 +36,10 @@ def icing_verdict(summary: Mapping[str, Any]) -> str:
     else:
         where = " on the airframe" * bool(summary["propeller_ice_seconds"] > 0)
         limit = f"{100 * summary['detection_limit']:.0f} % more drag"
-        sentences = [f"No ice found{where} in {judged}. It would have seen {limit}."]
+        watched = summary["judged_seconds"] - summary["held_seconds"]
+        sentences = [f"No ice found{where} in {watched:.0f} s of flight. It would have seen {limit}."]
+        if summary["held_seconds"] >= 1:
+            sentences += [f"Another {summary['held_seconds']:.0f} s could not be judged."]
     sentences += [sentence.format(summary[key]) for key, sentence in _ALSO.items() if summary[key] > 0]
     if "warm-air" in codes:
         sentences += [f"The air was at {summary['temperature']:.0f} deg C, so the cause is probably not ice."]

@@ -1,5 +1,8 @@
 """The detector is never quiet about what is wrong with its samples."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from airframes import cruise_flight, flawed, wing
@@ -9,6 +12,7 @@ from sysid.common.problems import InputError
 from sysid.filtering.steps import samples_of
 from sysid.icing.detection import detect_icing
 from sysid.icing.detector import IcingDetector
+from sysid.report.icing import icing_page
 
 FRAME = wing()
 
@@ -73,3 +77,25 @@ def test_a_falling_battery_is_no_ice_with_its_volts_and_is_warned_of_without():
     result = detect_icing(flight, frame.clean)
     assert not codes(result) and np.nanmax(result["iced"]) == 0
     assert "no-battery" in codes(detect_icing(with_signals(flight, voltage=None), frame.clean))
+
+
+def test_none_is_a_missing_reading(samples):
+    with_none, with_nan = (
+        IcingDetector(FRAME.clean).extend(samples | {"pitot": np.array([gap, *samples["pitot"][1:]])})[0]["delta_cd"]
+        for gap in (None, np.nan)
+    )
+    np.testing.assert_array_equal(with_none, with_nan)
+
+
+def test_a_second_flight_on_a_restarted_clock_is_judged(samples):
+    landing = samples | {"airborne": (samples["t"] < samples["t"][-1] - 2).astype(float)}
+    detector = IcingDetector(FRAME.clean, FRAME.iced)
+    first, second = (np.nanmax(detector.extend(landing)[0]["severity"]) for _ in range(2))
+    assert second == pytest.approx(first, abs=0.1) and first > 0.8
+
+
+def test_time_that_was_not_judged_is_not_called_free_of_ice():
+    flight = cruise_flight(FRAME, None, duration=100.0).flight
+    page = icing_page(detect_icing(replace(flight, usable=flight.t < 30), FRAME.clean, FRAME.iced))
+    watched, held = map(float, re.findall(r"(\d+) s", page.verdict))
+    assert watched <= 30 and held == pytest.approx(70, abs=1) and not page.good

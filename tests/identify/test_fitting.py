@@ -1,5 +1,6 @@
 """Fits of simulated flights of random airframes, against their known derivatives."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from sysid.aircraft.terms import KEY_DERIVATIVES, LONGITUDINAL, coefficient_of
 from sysid.common.problems import InputError
 from sysid.flight.maneuvers.finding import find_maneuvers
 from sysid.identify.assessment.comparison import compare
-from sysid.identify.fitting import fit
+from sysid.identify.fitting import fit, fit_campaign
 from sysid.physics.propulsion import drive_of
 from sysid.simulation.sensors import Sensors
 
@@ -178,9 +179,12 @@ def test_a_window_outside_the_flight_is_refused(short_flight):
 def test_a_spoilt_manoeuvre_is_set_aside_and_named(wing_flight):
     victim = [m for m in find_maneuvers(wing_flight) if m.surface == "elevator"][2]
     bump = 15 * np.exp(-0.5 * ((wing_flight.t - victim.end) / 0.15) ** 2)
-    model = fit(with_signals(wing_flight, az=wing_flight["az"] + bump), wing(1).aircraft).model
+    result = fit(with_signals(wing_flight, az=wing_flight["az"] + bump), wing(1).aircraft)
+    model = result.model
     (aside,) = (window for window in model.statistics["windows"] if not window["used"])
     assert aside["start"] < victim.start < aside["end"]
+    (shown,) = (result.predictions[index].window for index in result.set_aside)
+    assert shown.t[0] < victim.start < shown.t[-1]
     assert codes(model) == {"set-aside"}
     assert errors(model, wing(1).clean)[0].max() < 12
 
@@ -238,3 +242,16 @@ def test_selection_keeps_a_term_that_is_merely_poorly_known(wing_flight):
     model = fit(wing_flight, wing(1).aircraft, axes="longitudinal", select_terms=True).model
     assert {"CL_q", "CL_de"} <= set(model.derivatives)
     assert errors(model, wing(1).clean, KEY_DERIVATIVES[:4])[1].max() < 3
+
+
+def test_a_campaign_adds_a_plain_term_to_both_models_and_takes_each_days_mass(samples, tmp_path):
+    folder = shutil.copytree(samples, tmp_path / "logs", ignore=shutil.ignore_patterns("thermal", "dune"))
+    (folder / "iced" / "aircraft.toml").write_text("mass = 3.2\nspan = 1.8\nchord = 0.32\narea = 0.56\n")
+    clean, iced = (r.model for r in fit_campaign(folder, method="equation-error", terms=["Cm_alpha2"]).values())
+    assert {"Cm_alpha", "Cm_alpha2", "Cm_de"} <= clean.values.keys() & iced.values.keys()
+    assert (clean.aircraft.mass, iced.aircraft.mass) == (2.6, 3.2)
+
+
+def test_a_loaded_flight_takes_no_second_log(short_flight):
+    with pytest.raises(InputError, match="load_flight"):
+        fit(short_flight, conventional(2).aircraft, merge="other.csv")

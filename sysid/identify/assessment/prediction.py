@@ -122,7 +122,8 @@ def agreement(predictions: Sequence[WindowPrediction], outputs: Sequence[str] = 
     return found
 
 
-def autocorrelation(parts: Sequence[Array], lags: int = SETTINGS.lags) -> Array:
+def autocorrelation(parts: Sequence[Array]) -> Array:
     """Pooled over separate parts of one signal, from lag 0."""
-    sums = np.array([sum(part[lag:] @ part[: max(len(part) - lag, 0)] for part in parts) for lag in range(lags + 1)])
+    lags = range(SETTINGS.lags + 1)
+    sums = np.array([sum(part[lag:] @ part[: max(len(part) - lag, 0)] for part in parts) for lag in lags])
     return sums / max(sums[0], 1e-300)

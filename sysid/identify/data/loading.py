@@ -46,6 +46,8 @@ def load_logs(
     A log that was named must be usable. One that merely lies in a named folder is skipped with a warning. Where the
     logs lie in several folders, an aircraft file beside one gives its mass and air.
     """
+    if merge is not None and any(isinstance(source, Flight) for sources in named for source in sources):
+        raise InputError("A loaded flight takes no second log. Give that to load_flight as merge.")
     thrust_known = aircraft.propulsion is not None or (known is not None and known.thrust is not None)
     pitot_scale = known.conditions.pitot_scale if known and known.conditions else None
     loaded, skipped, seen = LoadedLogs([], [], []), [], set[Path]()
@@ -57,7 +59,9 @@ def load_logs(
                     continue
                 seen.add(source.resolve())
             try:
-                own = _on_the_day(aircraft, source) if isinstance(source, Path) and len(folders) > 1 else aircraft
+                own = (
+                    on_the_day(aircraft, _folder(source)) if isinstance(source, Path) and len(folders) > 1 else aircraft
+                )
                 flight = (
                     flying_in(source, windows)
                     if isinstance(source, Flight)
@@ -80,12 +84,13 @@ def load_logs(
 
 def _folder(log: Path) -> Path:
     """Where the aircraft file of this log alone would lie. A log may be a folder itself."""
-    return log.resolve() if is_file(log / "aircraft.toml") else log.resolve().parent
+    near = (log, log.absolute().parent)
+    return next((folder.resolve() for folder in near if is_file(folder / "aircraft.toml")), log.resolve().parent)
 
 
-def _on_the_day(aircraft: Aircraft, log: Path) -> Aircraft:
-    """With the mass, inertia and air of the aircraft file beside the log, if there is one."""
-    if not is_file(path := _folder(log) / "aircraft.toml"):
+def on_the_day(aircraft: Aircraft, folder: Path) -> Aircraft:
+    """With the mass, inertia and air of the aircraft file in this folder, if there is one."""
+    if not is_file(path := folder / "aircraft.toml"):
         return aircraft
     day = load_aircraft(path)
     if unlike := differences(aircraft, day):

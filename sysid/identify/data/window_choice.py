@@ -58,18 +58,18 @@ def windows_to_fit(
     """`choose_windows`, or the cause why there are none. `surfaces` are those that move."""
     if surfaces and (windows := choose_windows(logs, surfaces, times)):
         return windows
-    flight = logs[0].flight
+    flight, pace = logs[0].flight, logs[0].pace
     if not surfaces:
         remedy = "Check their columns" if from_table(flight) else "Log the servo outputs, and check [controls]"
         cause = f"the control surfaces never move. {remedy}."
     elif times:
         cause = (
-            f"--window holds under two seconds of usable flight. It flies {when(flight.t, logs[0].sound)} on its own"
-            f" clock. {reasons_left_out(flight)}"
+            f"--window holds under {SETTINGS.shortest * pace:.2g} s of usable flight. It flies"
+            f" {when(flight.t, logs[0].sound)} on its own clock. {reasons_left_out(flight)}"
         )
     else:
         remedy = f"{reasons_left_out(flight)}Use a longer log."
-        cause = f"it has no stretch of four seconds in steady flight without a gap. {remedy}"
+        cause = f"it has no stretch of {SETTINGS.ordinary * pace:.2g} s in steady flight without a gap. {remedy}"
     raise InputError.about(flight.name + (" and the other logs" if len(logs) > 1 else ""), cause.strip())
 
 

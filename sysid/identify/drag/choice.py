@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from sysid.aircraft.properties import HEAVIEST_DRONE
 from sysid.common.problems import Notice
 from sysid.identify.drag.polar import DragProblem, DriveFit
 from sysid.identify.drag.settings import SETTINGS
@@ -30,7 +31,7 @@ def choose_drive(flights: WholeFlights, start: Estimate) -> DriveFit:
     aircraft, known = flights.aircraft, flights.aircraft.propulsion
     volts, rpm = (all(name in log.flight for log in flights.logs) for name in ("voltage", "rpm"))
     curve = DragProblem(flights, start, DriveFit("curve")).solved()
-    small = aircraft.mass < SETTINGS.heaviest_drone and np.ptp(flights.inputs[:, Input.throttle]) > 0.01
+    small = aircraft.mass < HEAVIEST_DRONE and np.ptp(flights.inputs[:, Input.throttle]) > 0.01
     if not (known or volts or rpm or small):
         return curve
     tried = []

@@ -154,8 +154,8 @@ class DragProblem:
     def polar(self) -> tuple[Array, Array, Array]:
         """The free drag derivatives, their covariance for a known thrust, and their change with its error."""
         self._observe(self._values)
-        folding, P = self._folding(), np.linalg.inv(self._J.T @ self._J)
-        drag, root = folding @ (self._mean + self._root @ self._x), folding @ self._root
+        to_drag, P = self._to_drag(), np.linalg.inv(self._J.T @ self._J)
+        drag, root = to_drag @ (self._mean + self._root @ self._x), to_drag @ self._root
         # The prior keeps the drag positive unless the data insist.
         if "CD_0" in self.drag:
             drag[self.drag.index("CD_0")] += max(SETTINGS.skin_friction - self._least_drag(drag), 0.0)
@@ -177,15 +177,15 @@ class DragProblem:
         after = self._misfit(self._x)
         self._observe(self._values)
         change = np.linalg.solve(self._J.T @ self._J, self._J.T @ (self._misfit(self._x) - after))
-        return self._folding() @ self._root @ change / step
+        return self._to_drag() @ self._root @ change / step
 
-    def _folding(self) -> Array:
+    def _to_drag(self) -> Array:
         """From the numbers to the drag derivatives. In level flight α follows the speed, so it takes on Re's part."""
-        count, folding = len(self.drag), np.eye(len(self.drag), len(self._names))
+        count, to_drag = len(self.drag), np.eye(len(self.drag), len(self._names))
         std = np.diag(self._root)[:count] * [set(FACTORS[name]) <= {"alpha"} for name in self.drag]
         X, reynolds = self._X[:, :count] * std * self._weights[0][:, None], self._X[:, count] * self._weights[0]
-        folding[:, count] = std * np.linalg.solve(X.T @ X + np.eye(count), X.T @ reynolds)
-        return folding
+        to_drag[:, count] = std * np.linalg.solve(X.T @ X + np.eye(count), X.T @ reynolds)
+        return to_drag
 
     def _numbers(self, x: Array) -> dict[str, float]:
         return dict(zip(self._names, (self._mean + self._root @ x).tolist(), strict=True))

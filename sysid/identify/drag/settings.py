@@ -35,7 +35,6 @@ class Settings(NamedTuple):
     most_motor_samples: float = 30.0
     installation: float = 0.05  # of the thrust: how far a propeller on an aircraft differs from its own data
     other_drives: float = 0.1  # the same where there are no data: real drives are not quite of the family's form
-    heaviest_drone: float = 150.0  # kg: up to here an aircraft that logs only its throttle may have propellers
     better: float = 1.1  # times less residual variance shows that a propeller folds
     worse: float = 1.3  # times a free thrust curve's residual variance: a drive that leaves more does not fit
 

@@ -27,7 +27,7 @@ def chosen_terms(standard: Sequence[str], wishes: Sequence[str], given: Collecti
     names = [wish.lstrip("+-") for wish in wishes]
     if unknown := [name for name in names if name not in FACTORS]:
         raise InputError("--terms: " + " ".join(map(unknown_derivative, unknown)))
-    replaced = {coefficient_of(wish) for wish in wishes if wish in standard}
+    replaced = {coefficient_of(wish) for wish in wishes if wish in standard and wish in standard_terms(rudder=True)}
     removed = {name for name, wish in zip(names, wishes, strict=True) if wish.startswith("-")}
     if both := sorted(removed & set(given)):
         raise InputError(f"--terms removes {both[0]}, which --fix or --prior gives a value. Keep one of the two.")

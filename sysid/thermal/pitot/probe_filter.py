@@ -29,7 +29,10 @@ _LEAST_FLOW = 0.01
 # The model's own error in a second, as a share of the rise above the air.
 _MODEL_ERROR = 1e-4
 _LONGEST_STEP, _MOST_SUBSTEPS = 1.0, 50
-_OUTLIER, _HUBER, _ICE_RATE = 5.0, 4.0, 0.005
+# Standard deviations beyond which a lone sensor is left out, and beyond which an innovation is weighted down.
+_OUTLIER, _HUBER = 5.0, 4.0
+# In a second, as a share of the tip's rise above the air: how far new ice may move the tip's temperature.
+_ICE_RATE = 0.005
 
 
 class Track(NamedTuple):

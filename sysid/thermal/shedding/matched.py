@@ -136,12 +136,12 @@ def _filter(
     for i in range(n):
         P[i, i] = 1.0
     P[_LEVEL, _LEVEL], P[_NOISE, _NOISE], P[_NOISE_RATE, _NOISE_RATE] = 1e4, filtered**2, filtered**2
-    skipped, seen, loudness, before = 0, 0, 1.0, 0.0
+    skipped, seen, noise_scale, before = 0, 0, 1.0, 0.0
     for k in range(count):
         dt = t[k] - t[max(k - 1, 0)]
-        louder = max(loudness, 1.0)
-        R[0] = louder * white**2
-        _transition(dt, drift[k], math.sqrt(louder) * filtered, cutoff, F[k], Q)
+        inflation = max(noise_scale, 1.0)
+        R[0] = inflation * white**2
+        _transition(dt, drift[k], math.sqrt(inflation) * filtered, cutoff, F[k], Q)
         Q[_LEVEL, _LEVEL] += level_noise[k]
         Q[_SLOPE, _SLOPE] += slope_noise[k]
         multiply(F[k], x.reshape(n, 1), moved)
@@ -166,7 +166,7 @@ def _filter(
         if adapt:
             # Differences of the innovations show the noise, but hardly the slow change that shedding brings.
             seen = min(seen + 1, _NOISE_MEMORY)
-            loudness += (louder * min((whitened[k] - before) ** 2 / 2, 9.0) - loudness) / (seen + 4)
+            noise_scale += (inflation * min((whitened[k] - before) ** 2 / 2, 9.0) - noise_scale) / (seen + 4)
             before = whitened[k]
     return F, K, weight, whitened
 

@@ -29,7 +29,7 @@ class Skin:
 
 @dataclass(frozen=True)
 class Heating:
-    """A zone's heating cycle. Its ice is there from the end of the zone's cycle before until `shed_at`."""
+    """A zone's heating cycle. Its ice is there from 10 s before `start` until `shed_at`."""
 
     zone: str
     start: float
