@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sysid.common.backups import keep_backup, write_with_backup
+from sysid.common.backups import first_line, keep_backup, write_with_backup
 from sysid.common.problems import InputError, Notice
 
 from . import terminal
@@ -78,10 +78,10 @@ def report_beside(output: Path) -> Path:
     return output.with_suffix(".report.html" if output.suffix.lower() == ".html" else ".html")
 
 
-def save_model(text: str, path: Path, no_report: bool) -> None:
-    """Write a model's file. Another model there is kept as a backup, and the reports on it go."""
+def save_model(text: str, path: Path, title: str, no_report: bool) -> None:
+    """Write a model's file. Another model there is kept as a backup, and its reports go, `title` among them."""
     backups = write_with_backup(path, text)
-    terminal.remove_reports(report_beside(path), quietly=not no_report)
+    terminal.remove_reports(report_beside(path), title=title, quietly=not no_report)
     if backups:
         pairs = [(path.stem, other.stem) for other in path.parent.glob("*.json")]
         names = [f"{first}-{second}.html" for pair in pairs for first, second in (pair, pair[::-1])]
@@ -97,6 +97,17 @@ def keep_unless_flight(output: Path) -> None:
 
     if output.is_file() and not holds_flight(output):
         terminal.warn(keep_backup(output))
+
+
+def keep_unless_table(output: Path, header: str) -> None:
+    """A command's table replaces one with the same first columns. Any other file is kept as a backup."""
+    if not first_line(output).startswith(header):
+        terminal.warn(keep_backup(output))
+
+
+def plan_in(path: Path | None) -> Path | None:
+    """A plan may be named by its folder."""
+    return path / "plan.toml" if path and (path / "plan.toml").is_file() else path
 
 
 def open_model(path: Path) -> "Model":

@@ -34,4 +34,5 @@ def command(first: Path, second: Path, as_json: bool, no_report: bool) -> None:
         terminal.say(f"\n{comparison_verdict(result)}")
     terminal.warn(result.warnings)
     if not no_report:
-        terminal.report(result, Path(f"{first.stem}-{second.stem}.html"), first.name, second.name)
+        terminal.remove_reports(page := Path(f"{first.stem}-{second.stem}.html"), title="Comparison", quietly=True)
+        terminal.report(result, page, first.name, second.name)

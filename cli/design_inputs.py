@@ -18,6 +18,7 @@ from .common import (
     model_lying_there,
     open_aircraft,
     open_model,
+    plan_in,
     report_option,
 )
 
@@ -37,7 +38,12 @@ _ANGLE = click.FloatRange(0, 90, min_open=True, max_open=True)
 @click.option("--airspeed", type=float, help="True airspeed in m/s. Default: that of the fit, else a usual cruise.")
 @aircraft_option
 @click.option("--max-attitude", "attitude_deg", type=_ANGLE, help="Largest bank and pitch, in degrees. Default: 45.")
-@click.option("--max-alpha", "alpha_deg", type=_ANGLE, help="Largest angle of attack, in degrees. Default: 12.")
+@click.option(
+    "--max-alpha",
+    "alpha_deg",
+    type=_ANGLE,
+    help="Largest angle of attack, in degrees. Default: 12, or 10 with ice; more if the fitted flights reached more.",
+)
 @click.option("--max-load", "load_factor", type=click.FloatRange(1, 20, min_open=True), help="In g. Default: 2.5.")
 @click.option("--iced", "iced_file", type=PATH, help="Iced model to warn from. Default: iced.json beside clean.json.")
 @click.option("--plan", "plan_file", type=PATH, help="Check and prepare this plan file, or a ready plan by name.")
@@ -78,6 +84,7 @@ def command(
         iced, notices = iced and _on(beside, iced, named), notices + passed_over
     else:
         iced = _on(iced_file, open_model(iced_file), named) if iced_file else None
+    plan_file = plan_in(plan_file)
     chosen = {name: value for name, value in limits.items() if value is not None}
     with terminal.progress("Planning"):
         design = design_inputs(subject, airspeed, limits=chosen, iced=iced, plan=plan_file)
@@ -86,7 +93,7 @@ def command(
 
     for path in design_files(design, output):
         protect_inputs(path, [source, aircraft_file, iced_file, plan_file])
-    terminal.remove_reports(output / "plan.html", quietly=not no_report)
+    terminal.remove_reports(output / "plan.html", title="Flight-test plan", quietly=not no_report)
     files, backups = write_design(design, output)
     written = [path for path in files if path.parent == output]
     if as_json:

@@ -10,7 +10,7 @@ from sysid.common.backups import remove_report
 from sysid.common.files import protect_inputs
 
 from . import fleet, terminal
-from .common import PATH, aircraft_option, guarded, json_option, report_beside, report_option
+from .common import PATH, aircraft_option, guarded, json_option, keep_unless_table, report_beside, report_option
 from .icing_models import clean_option, iced_option, open_icing_models, threshold_option
 
 if TYPE_CHECKING:
@@ -83,7 +83,8 @@ def _detect_one(log: Path, output: Path, as_json: bool, no_report: bool, options
     with terminal.progress(f"Looking for ice in {log.name}"):
         result = detect_icing(log, **options)
     terminal.read(log)
-    terminal.remove_reports(report_beside(output), quietly=not no_report)
+    terminal.remove_reports(report_beside(output), title="Icing", quietly=not no_report)
+    keep_unless_table(output, "t,severity,")
     result.save(output)
     summary = result.to_dict()
     if as_json:
@@ -126,7 +127,7 @@ def _detect_quietly(log: Path, output: Path, no_report: bool, clean: Any, **opti
 
     protect_inputs(output, [log])
     result = detect_icing(log, clean or find_aircraft_file(log), **options)
-    remove_report(report_beside(output))
+    remove_report(report_beside(output), "Icing")
     result.save(output)
     if not no_report:
         save_report(result, report_beside(output))

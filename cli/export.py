@@ -17,7 +17,7 @@ from .common import PATH, guarded, open_model
     "--to",
     type=click.Choice(["jsbsim", "ardupilot", "mat"], case_sensitive=False),
     help="A JSBSim aircraft, a plane for ArduPlane's simulator, or the linear models for MATLAB. "
-    "Default: mat if the output ends in .mat, else jsbsim.",
+    "Default: mat if the output ends in .mat, ardupilot if in .json, else jsbsim.",
 )
 @click.option("--airspeed", type=float, help="True airspeed of the trim in m/s. Default: the speed of the fit.")
 @click.option("-o", "--output", type=PATH, help="A folder (MODEL-jsbsim, MODEL-ardupilot), .xml, .json or .mat.")
@@ -35,7 +35,7 @@ def command(model_file: Path, to: str | None, airspeed: float | None, output: Pa
     from sysid.export.exporting import export_model
 
     model = open_model(model_file)
-    to = to or ("mat" if output and output.suffix.lower() == ".mat" else "jsbsim")
+    to = to or {".mat": "mat", ".json": "ardupilot"}.get(output.suffix.lower() if output else "", "jsbsim")
     output = output or Path(model_file.stem + (".mat" if to == "mat" else f"-{to}"))
     for path in (output, *[output / "model.json"] * (to == "ardupilot")):
         protect_inputs(path, [model_file])

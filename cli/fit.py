@@ -151,7 +151,7 @@ def command(
         protect_inputs(path, inputs)
     for result, path in zip(results.values(), outputs, strict=True):
         terminal.read(*result.logs, merge)
-        save_model(model_text(result.model), path, no_report)
+        save_model(model_text(result.model), path, "Aerodynamic model", no_report)
         _show(result, path)
         if not no_report:
             terminal.report(result, report_beside(path), path.name)

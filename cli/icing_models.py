@@ -46,14 +46,19 @@ def open_icing_models(
     else:
         clean, passed_over = model_lying_there(Path("clean.json"), aircraft or aircraft_near(log))
         terminal.warn(passed_over)
+    iced = None
     if clean and not clean_file:
         clean_file = Path("clean.json")
-        if iced_file is None and Path("iced.json").exists():
-            iced_file = Path("iced.json")
+        if iced_file is None:
+            iced, passed_over = model_lying_there(Path("iced.json"), clean.aircraft)
+            terminal.warn(passed_over)
     if iced_file and not clean:
         raise click.UsageError("--iced needs the clean model: give it with --clean, or make it with 'sysid fit'.")
     if not (clean := clean or aircraft):
         clean = load_aircraft(aircraft_file := find_aircraft_file(log))
         terminal.read(aircraft_file)
-    iced = open_model(iced_file) if iced_file else None
+    if iced_file:
+        iced = open_model(iced_file)
+    elif iced:
+        iced_file = Path("iced.json")
     return IcingModels(clean, iced, aircraft, (clean_file, iced_file, aircraft_file))

@@ -7,7 +7,7 @@ import click
 from sysid.common.files import protect_inputs, stem_of
 
 from . import terminal
-from .common import PATH, guarded, json_option, report_beside, report_option
+from .common import PATH, guarded, json_option, keep_unless_table, report_beside, report_option
 
 
 @click.command()
@@ -43,7 +43,8 @@ def command(run: Path, probe_file: Path | None, output: Path | None, as_json: bo
     else:
         terminal.say(pitot_verdict(result))
     terminal.warn(result.warnings)
-    terminal.remove_reports(report_beside(output), quietly=not no_report)
+    terminal.remove_reports(report_beside(output), title="Pitot icing", quietly=not no_report)
+    keep_unless_table(output, "t,h_tip,")
     result.save(output)
     terminal.wrote(output)
     if not no_report:

@@ -51,7 +51,7 @@ def fit(runs: tuple[Path, ...], output: Path, no_report: bool) -> None:
     terminal.table(scores_listing(result))
     terminal.say(f"\n{training_verdict(result)}")
     terminal.warn(result.warnings)
-    save_model(thermal_model_text(result.model), output, no_report)
+    save_model(thermal_model_text(result.model), output, "Shedding detectors", no_report)
     if not no_report:
         terminal.report(result, report_beside(output), output.name)
 
@@ -93,4 +93,5 @@ def detect(run: Path, model_file: Path, method: str, as_json: bool, no_report: b
         terminal.say(f"\n{shedding_verdict(result)}")
     terminal.warn(result.warnings)
     if not no_report:
-        terminal.report(result, Path(f"{stem_of(run)}.shedding.html"))
+        terminal.remove_reports(page := Path(f"{stem_of(run)}.shedding.html"), title="Ice shedding", quietly=True)
+        terminal.report(result, page)

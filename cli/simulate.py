@@ -10,7 +10,7 @@ from sysid.common.backups import first_line, remove
 from sysid.common.files import protect_inputs
 
 from . import terminal
-from .common import PATH, guarded, keep_unless_flight, open_model
+from .common import PATH, guarded, keep_unless_flight, open_model, plan_in
 
 if TYPE_CHECKING:
     from sysid.simulation.sensors import Simulation
@@ -89,8 +89,7 @@ def command(
     from sysid.simulation.sensors import Sensors
 
     check_flight_name(output)
-    if plan_file and (plan_file / "plan.toml").is_file():
-        plan_file /= "plan.toml"
+    plan_file = plan_in(plan_file)
     noisy, truth_file = not inputs_file if noise is None else noise, output.with_suffix(".truth.csv")
     with_truth = noisy or iced_file or propeller_icing or wind or turbulence
     for path in (output, truth_file) if with_truth else (output,):

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from sysid.common.backups import is_report, keep_backup, remove_report
+from sysid.common.backups import keep_backup, remove_report
 from sysid.common.files import readable
 from sysid.common.problems import Notice
 from sysid.common.wording import Listing
@@ -45,16 +45,16 @@ def wrote(*paths: Path) -> None:
 
 
 def report(result: object, path: Path, *model_names: str) -> None:
+    """Call `remove_reports` first. Any page that is still there is another's, and is kept as a backup."""
     from sysid.report.saving import save_report
 
-    if not is_report(path):
-        warn(keep_backup(path))
+    warn(keep_backup(path))
     with progress("Drawing the report"):
         save_report(result, path, model_names=model_names)
     wrote(path)
 
 
-def remove_reports(*paths: Path, title: str = "", quietly: bool = False) -> None:
+def remove_reports(*paths: Path, title: str, quietly: bool = False) -> None:
     """Call this before a result is replaced, so that its report never stands beside the new one."""
     for path in paths:
         if remove_report(path, title) and not quietly:

@@ -55,5 +55,6 @@ def command(
         terminal.say(f"\n{validation_verdict(result)}")
     terminal.warn(result.warnings)
     if not no_report:
-        terminal.report(result, Path(f"{model_file.stem}.validation.html"), model_file.name)
+        terminal.remove_reports(page := Path(f"{model_file.stem}.validation.html"), title="Validation", quietly=True)
+        terminal.report(result, page, model_file.name)
     fleet.finish(result.logs)

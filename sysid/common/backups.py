@@ -37,12 +37,12 @@ def write_with_backup(path: PathLike, content: str | bytes) -> list[Notice]:
     return notices
 
 
-def is_report(path: Path, title: str = "") -> bool:
+def is_report(path: Path, title: str) -> bool:
     """Whether sysid wrote this page, and its title starts so."""
     return _REPORT_FOOTER in _part(path, 256, from_end=True) and f"<title>{title}" in decode(_part(path, 1024))
 
 
-def remove_report(path: Path, title: str = "") -> bool:
+def remove_report(path: Path, title: str) -> bool:
     """Remove a page that sysid wrote, since its result is being replaced. Says whether there was one."""
     if not is_report(path, title):
         return False

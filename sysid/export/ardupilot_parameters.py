@@ -6,6 +6,7 @@ import numpy as np
 
 from sysid.aircraft.model import Model
 from sysid.aircraft.properties import speed_at_lift, travel_of
+from sysid.autopilot.tuning.control_law import FULL_OUTPUT, PITCH, ROLL, Gains
 from sysid.common.constants import GRAVITY, SEA_LEVEL_DENSITY
 from sysid.common.signals import MIXED
 from sysid.physics.actuators import transfer_function
@@ -90,11 +91,10 @@ def _gains(model: Model, level: Trim, layout: str) -> dict[str, float]:
     linear = linearise(model, level.airspeed, rho=level.rho)
     gains: dict[str, float] = {}
     resolvents = np.linalg.inv(1j * _BAND[:, None, None] * np.eye(len(linear.A)) - linear.A)
-    for axis, rate, surface in (("RLL", "p", "aileron"), ("PTCH", "q", "elevator")):
-        share = travel_of(model.aircraft.controls) / math.radians(45)
-        share *= _MIXING_GAIN if surface in MIXED.get(layout, ()) else 1
-        response = resolvents[:, linear.states.index(rate)] @ linear.B[:, linear.inputs.index(surface)]
+    for axis in (ROLL, PITCH):
+        share = travel_of(model.aircraft.controls) / FULL_OUTPUT
+        share *= _MIXING_GAIN if axis.surface in MIXED.get(layout, ()) else 1
+        response = resolvents[:, linear.states.index(axis.rate)] @ linear.B[:, linear.inputs.index(axis.surface)]
         inverse = 1 / (share * float(np.abs(response).max()))
-        terms = {"FF": inverse, "P": _LOOP_GAIN * inverse, "I": 2 * _LOOP_GAIN * inverse, "D": 0.0}
-        gains |= {f"{axis}_RATE_{term}": value for term, value in terms.items()} | {f"{axis}2SRV_TCONST": 0.5}
+        gains |= Gains(ff=inverse, p=_LOOP_GAIN * inverse, i=2 * _LOOP_GAIN * inverse, d=0.0, tconst=0.5).named(axis)
     return gains

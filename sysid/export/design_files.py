@@ -62,7 +62,7 @@ def write_design(design: Design, folder: Path) -> tuple[tuple[Path, ...], list[N
         # The plan is the record of what was flown, and the rest can be made again from it.
         dispensable = {checksums.get(path), *(() if path.name == "plan.toml" else unedited)}
         backups += [] if _checksum(path.read_bytes()) in dispensable else keep_backup(path)
-    remove_report(folder / "plan.html")
+    remove_report(folder / "plan.html", "Flight-test plan")
     # If a write fails, no card or player of the earlier plan may be left beside the new one.
     for path in filter(
         Path.is_file, [*stale, folder / "card.txt", folder / "player.lua", folder / "dune" / "sysid.ini"]

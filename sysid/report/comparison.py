@@ -5,6 +5,12 @@ from sysid.report.charts import GREY, VERMILION, Axis, Chart
 from sysid.report.page import Page, Plot, Section
 from sysid.summaries.comparison import comparison_listing, comparison_verdict
 
+_LOOKS = {
+    True: ("changed", VERMILION, "circle"),
+    False: ("within its error", GREY, "circle-open"),
+    None: ("no standard error", GREY, "x-thin-open"),
+}
+
 
 def comparison_page(result: Comparison, first: str = "FIRST", second: str = "SECOND") -> Page:
     if result.changed:
@@ -32,7 +38,7 @@ def _factor_plot(result: Comparison) -> Plot:
     rows = Axis(names=list(shown), limits=(len(shown) - 0.5, -0.5))
     chart = Chart("change, % of the first value", rows, 22 * len(shown)).marks([0], dash="solid")
     for row, change in enumerate(shown.values()):
-        look = ("changed", VERMILION, "circle") if change.significant else ("within its error", GREY, "circle-open")
+        look = _LOOKS[change.significant]
         factor, error = 100 * (change.bragg_factor or 0), 100 * SIGNIFICANT * (change.bragg_std_error or 0)
         chart.points([factor], [row], *look[:2], symbol=look[2], x_error=[error])
     return Plot([chart], "Each bar reaches two standard errors to either side.")

@@ -39,6 +39,7 @@ _VERDICTS = {
 
 def fit_page(result: FitResult, name: str = "MODEL") -> Page:
     model, outputs = result.model, main_outputs(list(result.model.derivatives))
+    used = [one for index, one in enumerate(result.predictions) if index not in result.set_aside]
     sections = [
         Section("Measured and predicted", maneuver_parts(result.predictions, outputs, result.set_aside)),
         *_performance(result),
@@ -46,7 +47,7 @@ def fit_page(result: FitResult, name: str = "MODEL") -> Page:
         Section("Uncertainty of each derivative", _uncertainty(result), folded=True),
         *([Section("Regressions", _regressions(model, result.regressions), folded=True)] if result.regressions else []),
         Section("Flights and wind", _flights(result), folded=True),
-        Section("Residuals", [residual_plot(result.predictions, outputs)], folded=True),
+        Section("Residuals", [residual_plot(used or result.predictions, outputs)], folded=True),
         Section("Correlations", [_correlations(model)], folded=True),
         Section("Sensors and assumptions", _assumptions(result), folded=True),
     ]
@@ -68,7 +69,9 @@ def _key_names(model: Model) -> list[str]:
 
 def _precision(model: Model) -> str:
     entries = [model.derivatives[name] for name in _key_names(model)]
-    relative = [100 * (entry.std_error or 0) / max(abs(entry.value), 1e-12) for entry in entries]
+    relative = [100 * entry.std_error / max(abs(entry.value), 1e-12) for entry in entries if entry.std_error]
+    if not relative:
+        return "None of the key derivatives was estimated."
     return f"Standard errors of the key derivatives: median {np.median(relative):.1f} %, largest {max(relative):.1f} %."
 
 

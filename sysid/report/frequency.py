@@ -65,5 +65,5 @@ def _bode_plot(responses: Sequence[Response]) -> Plot:
 def _drawn(chart: Chart, response: Response, values: Array, errors: Array, model: Array | None) -> Chart:
     frequency, kept = response.frequency, response.coherent
     chart.points(frequency[kept], values[kept], "coherent", size=4, y_error=errors[kept])
-    chart.points(frequency[~kept], values[~kept], "not", PALE, size=4, symbol="circle-open")
+    chart.points(frequency[~kept], values[~kept], "low coherence", PALE, size=4, symbol="circle-open")
     return chart if model is None else chart.line(frequency, model, "model", VERMILION)

@@ -30,7 +30,7 @@ def save_report(result: object, path: PathLike, *, model_names: Sequence[str] = 
     path
         The page's file.
     model_names
-        What the page calls the model of `fit`, `fit_shedding` or `validate`, or the two of `compare`.
+        What the page calls the result's model, or the two models of `compare`.
 
     Examples
     --------

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.aircraft.model import Model
+from sysid.aircraft.model import Model, without_drive
 from sysid.aircraft.properties import is_tailless, travel_of
 from sysid.common.arrays import Array, Indices
 from sysid.common.compiling import compiled
@@ -142,7 +142,8 @@ def design_autopilot(model: Model, route: Route, rho: float, closed_loop: bool =
     delays, lags = np.transpose([delay_and_lag(model.servo, surface) for surface in SURFACES])
     delay = min(int(delays.min() / FRAME + 1e-6), _MOST_FRAMES_OF_DELAY)
     lags = np.maximum(lags + delays - delay * FRAME, FRAME / 10)
-    gains = np.array([_regulator(linearise(_without_throttle(model), speed, rho=rho), delay, lags) for speed in speeds])
+    # The regulator asks for thrust; `steer` finds the throttle that gives it.
+    gains = np.array([_regulator(linearise(without_drive(model), speed, rho=rho), delay, lags) for speed in speeds])
 
     @cache
     def waypoint(airspeed: float, turn_rate: float, climb: float) -> list[float]:
@@ -181,11 +182,6 @@ def no_autopilot() -> Autopilot:
     table, row, numbers = np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64)
     gains = np.zeros((0, 0, 0))
     return Autopilot(table, table, table, numbers, numbers, gains, row, row, 0.0, False, False, row, row, numbers)
-
-
-def _without_throttle(model: Model) -> Model:
-    """The regulator asks for thrust; `steer` finds the throttle that gives it."""
-    return model.model_copy(update={"thrust": None, "aircraft": model.aircraft.model_copy(update={"propulsion": None})})
 
 
 def _run_frames(route: Route, t: Array) -> tuple[Array, Indices]:

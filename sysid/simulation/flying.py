@@ -168,6 +168,7 @@ def _route_of(runs: list[Run], model: Model, level: Trim, shortest: float) -> Ro
     _check_controls(model, level, {maneuver.surface for run in runs for maneuver in run.maneuvers})
     for airspeed in {run.airspeed for run in runs}:
         trim(model, airspeed, level.rho)
+    _check_length(shortest)
     route = along_racetrack(runs)
     route.go(max(shortest - route.end, FRAME))
     _check_length(route.end)

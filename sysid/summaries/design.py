@@ -25,10 +25,9 @@ def modes_listing(linear: LinearModel) -> Listing:
             [mode_name(name), *numbers, note if mode.stable else f"unstable: doubles in {mode.doubling_time:.3g} s"]
         )
     throttle = "" if level.throttle is None else f", throttle {level.throttle:.0%}"
-    title = (
-        f"Modes at {level.airspeed:.4g} m/s (alpha {math.degrees(level.alpha):.1f} deg, "
-        f"elevator {math.degrees(level.elevator):.1f} deg{throttle})"
-    )
+    trimmed = f" (alpha {math.degrees(level.alpha):.1f} deg, elevator {math.degrees(level.elevator):.1f} deg{throttle})"
+    # A lateral model has no trim of its own.
+    title = f"Modes at {level.airspeed:.4g} m/s{trimmed * (level.axes != 'lateral')}"
     return Listing(["mode", "rad/s", "damping", "time constant, s", ""], rows, title, numeric=(1, 2, 3))
 
 

@@ -81,7 +81,7 @@ def performance_summary(cruise: Performance) -> list[str]:
         ]
     if math.isfinite(cruise.static_margin):
         lines.append(f"Static margin: {100 * cruise.static_margin:.1f} % of the chord.")
-    if powered := [point for point in cruise.curve if point.power is not None][::2]:
+    if drag > 0 and (powered := [point for point in cruise.curve if point.power is not None][::2]):
         figures = ", ".join(f"{point.power:.0f} W at {point.airspeed:.0f}" for point in powered)
         lines.append(f"Power that the motors draw in level flight: {figures} m/s.")
     return lines

@@ -165,3 +165,12 @@ def test_the_command_takes_the_ice_and_writes_what_mission_planner_loads(run):
     assert "defaults-assumed" in {warning["code"] for warning in found["warnings"]}
     page = Path("clean.gains.html").read_text(encoding="utf-8")
     assert "with and without ice" in page and "&lt;b&gt;" in page and "<b>" not in page.partition("<script>")[0]
+
+
+def test_only_a_notch_delays_the_gyro_and_the_gains_name_what_they_rest_on():
+    notch = {"INS_HNTCH_ENABLE": 1, "INS_HNTCH_FREQ": 60, "RLL_RATE_D_FF": 0.01}
+    plain, mixed = (
+        sysid.tune(conventional().clean, parameters=SET_UP | notch | more) for more in ({}, {"SCR_ENABLE": 1})
+    )
+    assert plain.parameters == mixed.parameters
+    assert (SET_UP | notch).items() <= plain.relies_on.items()

@@ -61,11 +61,16 @@ def test_init_keeps_a_filled_in_file(run):
 def test_a_new_model_keeps_the_old_one_and_removes_its_reports(run, capsys):
     like_wing(name="other").save("clean.json")
     wing().iced.save("iced.json")
-    pages = {"clean": "Fit", "clean.validation": "Validation", "clean-iced": "Comparison", "iced": "Fit"}
+    pages = {
+        "clean": "Aerodynamic model",
+        "clean.validation": "Validation",
+        "clean-iced": "Comparison",
+        "iced": "Aerodynamic model",
+    }
     for name, title in pages.items():
         write(f"{name}.html", PAGE.format(title))
     write("iced-clean.html", "my own notes")
-    save_model(model_text(wing().clean), Path("clean.json"), no_report=True)
+    save_model(model_text(wing().clean), Path("clean.json"), "Aerodynamic model", no_report=True)
     assert sysid.load_model("clean.json.1.bak").aircraft.name == "other"
     assert {page.name for page in Path().glob("*.html")} == {"iced.html", "iced-clean.html"}
     assert "clean.json.1.bak" in capsys.readouterr().err
@@ -78,7 +83,7 @@ def test_a_new_plan_keeps_what_was_edited_and_nothing_stale(run, planned):
     edited = read("plan/plan.toml").rpartition("[[maneuvers]]")[0]
     write("plan/plan.toml", edited)
     write("plan/player.lua", "-- mine")
-    write("plan/plan.html", PAGE.format("Plan"))
+    write("plan/plan.html", PAGE.format("Flight-test plan"))
     assert "plan.toml.1.bak" in run("design-inputs", "--no-report").stderr
     assert {file.name: read(file) for file in Path().rglob("*.bak")} == {
         "plan.toml.1.bak": edited,
@@ -138,3 +143,24 @@ def test_ice_is_not_judged_by_a_model_of_another_aircraft_than_the_logs_own(run,
 def test_python_refuses_an_iced_model_of_another_aircraft():
     with pytest.raises(sysid.InputError, match="another aircraft"):
         sysid.design_inputs(wing().clean, iced=like_wing(span=1.8))
+
+
+def test_a_table_replaces_only_its_own_kind_and_so_does_its_report(run, samples):
+    truth, thermal, page = samples / "truth", samples / "thermal", PAGE.format("Aerodynamic model")
+    commands = {
+        "ice": ("detect-icing", samples / "encounter.BIN.gz", "--clean", truth / "clean.json"),
+        "tip": ("pitot-icing", thermal / "pitot.csv"),
+    }
+    for name, command in commands.items():
+        write(f"{name}.csv", "t,T\n0,1\n")
+        write(f"{name}.html", page)
+        run(*command, "-o", f"{name}.csv")
+        assert (read(f"{name}.csv.1.bak"), read(f"{name}.html.1.bak")) == ("t,T\n0,1\n", page)
+        assert "backup" not in run(*command, "-o", f"{name}.csv").stderr
+
+
+def test_a_stray_iced_model_of_another_aircraft_is_passed_over(run, samples):
+    write("clean.json", read(samples / "truth" / "clean.json"))
+    wing().iced.save("iced.json")
+    done = run("detect-icing", samples / "encounter.BIN.gz", "--json", "--no-report")
+    assert "different-aircraft" in done.stderr and json.loads(done.stdout)["peak_severity"] is None

@@ -17,7 +17,11 @@ import sysid
 from sysid.cli.main import main
 from sysid.physics.performance import performance
 from sysid.report.charts import MOST_POINTS, Chart
+from sysid.report.comparison import comparison_page
+from sysid.report.fit import fit_page
 from sysid.report.performance import speed_plot
+from sysid.summaries.design import modes_listing
+from sysid.summaries.fit import performance_summary
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
@@ -235,3 +239,18 @@ def test_a_long_signal_is_thinned_without_losing_a_peak_or_a_gap():
     assert len(line["x"]) <= MOST_POINTS and (np.diff(line["x"]) >= 0).all() and np.isnan(line["y"]).any()
     assert (np.nanmax(line["y"]), np.nanmin(line["y"])) == (9, -9)
     assert line["x"][np.nanargmax(line["y"])] == pytest.approx(1234.5, abs=2)
+
+
+def test_a_lateral_fit_claims_no_power_and_no_trim_and_counts_no_fixed_value_as_exact(samples):
+    log, fixed = samples / "clean" / "ardupilot.BIN", {"Cl_p": -0.4, "Cn_r": -0.04, "CY_beta": -0.2, "Cl_beta": -0.06}
+    result = sysid.fit(log, axes="lateral", method="equation-error", fix=fixed)
+    assert "Power" not in " ".join(performance_summary(result.performance))
+    assert "elevator" not in modes_listing(result.linear).title
+    free = [result.model.derivatives[name] for name in ("Cl_da", "Cn_beta")]
+    median = np.median([100 * entry.std_error / entry.value for entry in free])
+    assert f"median {median:.1f} %" in fit_page(result).verdict
+
+
+def test_a_change_with_no_standard_error_is_not_called_insignificant():
+    (plot,) = comparison_page(sysid.compare(wing().clean, wing().iced)).sections[0].parts
+    assert {trace["name"] for trace in plot.contents()[0]["data"]} == {"no standard error"}

@@ -28,6 +28,8 @@ class MavlinkTelemetry(Telemetry):
 
     def __init__(self, system: int | None, rate: float, layout: str | None) -> None:
         super().__init__(system)
+        if system and system > 255:
+            raise InputError(f"No MAVLink system has the id {system}. Give --system a number from 1 to 255.")
         try:
             from pymavlink.dialects.v20 import ardupilotmega
         except ImportError as error:

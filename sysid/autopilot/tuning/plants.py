@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid.aircraft.model import Model, density_of
+from sysid.aircraft.model import Model, density_of, without_drive
 from sysid.aircraft.properties import pace_of, speed_at_lift
 from sysid.aircraft.servo import Servo, servo_of
 from sysid.autopilot.tuning.control_law import Axis
@@ -116,8 +116,7 @@ def _trimmed(model: Model, airspeed: float, rho: float) -> Trim:
         return trim(model, airspeed, rho, advise=False)
     except InputError:
         # A speed that the motor cannot hold is still reached in a dive.
-        glider = model.aircraft.model_copy(update={"propulsion": None})
-        return trim(model.model_copy(update={"aircraft": glider, "thrust": None}), airspeed, rho)
+        return trim(without_drive(model), airspeed, rho)
 
 
 def _instability(ice: str, level: Trim, runaways: float, pace: float) -> Iterator[Notice]:

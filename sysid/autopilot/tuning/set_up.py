@@ -42,6 +42,7 @@ _KNOWN = {
         "2SRV_TCONST": (0.5, 0.05, 10),
     }.items()
 }
+_D_FF = [f"{axis.prefix}_RATE_D_FF" for axis in (ROLL, PITCH)]
 # Each speed's name before version 4.5, and that one's unit in m/s.
 _SPEEDS = {
     "AIRSPEED_MIN": ("ARSPD_FBW_MIN", 1.0),
@@ -65,6 +66,18 @@ class SetUp:
     gearing: Mapping[str, float]
     warnings: tuple[Notice, ...]
 
+    @property
+    def in_effect(self) -> dict[str, float]:
+        """`values`, and those that have no default: the speeds, the notches and the derivative's feed-forward."""
+        speeds = {name: speed for name, speed in zip(_SPEEDS, self.speeds, strict=True) if speed}
+        notches = tuple(self._notches)
+        further = {name: x for name, x in self.given.items() if name.startswith(notches) or name in _D_FF}
+        return {**self.values, **speeds, **further}
+
+    @property
+    def _notches(self) -> list[str]:
+        return [name.removesuffix("ENABLE") for name, on in self.given.items() if name.endswith("_ENABLE") and on]
+
     def gains(self, axis: Axis) -> Gains:
         return Gains(*(self.values[name] for name in gain_names(axis)))
 
@@ -81,8 +94,7 @@ class SetUp:
     @property
     def delay(self) -> float:
         """Half a loop for holding the output, and about what the gyro's notches cost far below their frequency."""
-        notches = [name.removesuffix("ENABLE") for name, on in self.given.items() if name.endswith("_ENABLE") and on]
-        sizes = [(self.given.get(f"{name}BW", 40.0), self.given.get(f"{name}FREQ", 80.0)) for name in notches]
+        sizes = [(self.given.get(f"{name}BW", 40.0), self.given.get(f"{name}FREQ", 80.0)) for name in self._notches]
         return 0.5 / self.values["SCHED_LOOP_RATE"] + sum(
             w / (2 * math.pi * f**2) for w, f in sizes if f >= 1 and w > 0
         )

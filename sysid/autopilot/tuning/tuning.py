@@ -141,7 +141,7 @@ def tune(
         new |= gains.named(axis)
         present |= set_up.gains(axis).named(axis)
         margins[axis.name] = {"present": assess(one, set_up.gains(axis)), "new": assess(one, gains)}
-    others = {name: value for name, value in set_up.values.items() if name not in _GAINS}
+    others = {name: value for name, value in set_up.in_effect.items() if name not in _GAINS}
     return Tuning(clean.aircraft.name, new, present, others, margins, tuple(warnings))
 
 
@@ -150,7 +150,8 @@ def _read_set_up(model: Model, log: PathLike | None, parameters: PathLike | Mapp
     if log is not None and parameters is not None:
         raise InputError("A log and a list of parameters both give the set-up. Name only one, the more recent.")
     if isinstance(parameters, Mapping):
-        return set_up_of({name.upper(): float(value) for name, value in parameters.items()}, controls, "The set-up")
+        given = {name.upper(): float(value) for name, value in parameters.items() if re.fullmatch(WANTED, name.upper())}
+        return set_up_of(given, controls, "The set-up")
     if parameters is not None:
         path = as_path(parameters, "a parameter file, or the values by name")
         return set_up_of(read_parameters(path, WANTED), controls, str(path))
