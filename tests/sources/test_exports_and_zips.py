@@ -55,6 +55,17 @@ def dumped(path):
     return {name: dict(fields) for name, fields in messages.items() if name != "FMT"}
 
 
+def test_a_slow_px4_export_gets_the_remedy_of_px4(save, tmp_path):
+    from pyulog.ulog2csv import convert_ulog2csv
+
+    log = save(ulog(px4_topics(np.arange(10, 14, 0.1)), PX4_PARAMETERS), "log.ulg")
+    convert_ulog2csv(str(log), None, None, ",", None, None)
+    log.unlink()
+    save("".join(f"{name},{value}\n" for name, value in PX4_PARAMETERS.items()).encode(), "log.params")
+    messages = {notice.code: notice.message for notice in load_flight(tmp_path, PLANE).warnings}
+    assert "SDLOG_PROFILE" in messages["low-rate"]
+
+
 def test_the_files_of_ulog2csv_are_one_log(save, tmp_path):
     from pyulog.ulog2csv import convert_ulog2csv
 
