@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
-PYTEST := -m pytest -q --numprocesses 2 --dist loadfile
+# Ordered by their number of tests, the slowest files would come last and leave one core idle.
+PYTEST := -m pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
 OLDEST := $(CURDIR)/.venv-oldest
 
 .PHONY: demo test lint docs pictures benchmarks check-wheel check-git-install test-oldest
