@@ -5,7 +5,7 @@ import pytest
 from log_builders import PLANE, assert_is_the_flight, codes, conventional_pulses, dataflash, servo_parameters, truth
 from scipy.spatial.transform import Rotation
 
-from sysid.aircraft.aircraft import Aircraft
+from sysid.aircraft.aircraft import Controls
 from sysid.common.problems import InputError
 
 SURFACES = ("elevator", "aileron", "rudder")
@@ -196,7 +196,7 @@ def test_a_copter_is_refused(load, plain):
 
 
 def test_a_throttle_channel_that_the_log_lacks_is_named_though_the_log_has_a_throttle(load):
-    controls = {"travel_deg": 20, "throttle": {"channel": 16, "min_us": 1100, "max_us": 1900}}
-    flight = load(dataflash(end=14).binary(), Aircraft(mass=3.0, span=2.0, area=0.6, controls=controls))
+    controls = Controls(travel_deg=20, throttle={"channel": 16, "min_us": 1100, "max_us": 1900})
+    flight = load(dataflash(end=14).binary(), PLANE.model_copy(update={"controls": controls}))
     assert codes(flight) == ["no-throttle"]
     assert "channel 16" in flight.warnings[0].message

@@ -22,6 +22,7 @@ from sysid.sources.finding import campaign_in, find_logs
 from sysid.sources.reading import read_recording
 
 AIRCRAFT = b"mass = 3\nspan = 2\narea = 0.6\n"
+PX4_PARAMETER_FILE = "".join(f"{name},{value}\n" for name, value in PX4_PARAMETERS.items()).encode()
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +62,7 @@ def test_a_slow_px4_export_gets_the_remedy_of_px4(save, tmp_path):
     log = save(ulog(px4_topics(np.arange(10, 14, 0.1)), PX4_PARAMETERS), "log.ulg")
     convert_ulog2csv(str(log), None, None, ",", None, None)
     log.unlink()
-    save("".join(f"{name},{value}\n" for name, value in PX4_PARAMETERS.items()).encode(), "log.params")
+    save(PX4_PARAMETER_FILE, "log.params")
     messages = {notice.code: notice.message for notice in load_flight(tmp_path, PLANE).warnings}
     assert "SDLOG_PROFILE" in messages["low-rate"]
 
@@ -80,7 +81,7 @@ def test_the_files_of_ulog2csv_are_one_log(save, tmp_path):
     assert find_logs(tmp_path) == [tmp_path]
     with pytest.raises(InputError, match="This is an export"):
         load_flight(tmp_path, PLANE)
-    save("".join(f"{name},{value}\n" for name, value in PX4_PARAMETERS.items()).encode(), "log.params")
+    save(PX4_PARAMETER_FILE, "log.params")
     assert_same(load_flight(tmp_path, PLANE), expected)
     for file in list(tmp_path.glob("*.csv")):
         save(file.read_bytes(), file.name.replace("log_", "log_2_", 1))
